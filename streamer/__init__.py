@@ -1,0 +1,1 @@
+"""Residual-life estimates and alerts from sensor streams."""

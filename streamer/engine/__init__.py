@@ -1,0 +1,1 @@
+"""Readings and commands in, estimates and alerts out: no sockets, clocks or disks."""

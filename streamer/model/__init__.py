@@ -1,0 +1,1 @@
+"""Prior, posterior and residual life: arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""MQTT, storage, metrics, and the loop that joins them to the engine."""
