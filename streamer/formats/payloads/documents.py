@@ -1,0 +1,85 @@
+"""JSON, msgpack and bare text as plain Python values."""
+
+import codecs
+import json
+from typing import Any
+
+import msgspec
+
+from streamer.formats.payloads.limits import MAX_DEPTH, UnusableError, shown
+
+_json = msgspec.json.Decoder().decode
+_msgpack = msgspec.msgpack.Decoder().decode
+_UTF16 = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+_MARKS = (codecs.BOM_UTF8, *_UTF16)
+
+
+def parse_auto(payload: bytes) -> Any:
+    """Text starts with an ASCII byte, and msgpack does not, but for the integers 0 to 127."""
+    if payload and payload[0] > 0x7F and not payload.startswith(_MARKS):
+        return parse_msgpack(payload)
+    return parse_json(payload)
+
+
+def parse_json(payload: bytes) -> Any:
+    try:
+        try:
+            document = _json(payload)
+        except (msgspec.DecodeError, ValueError):
+            document = _parse_loosely(payload)
+    except RecursionError:
+        raise _too_deep() from None
+    return document if len(payload) <= MAX_DEPTH else _shallow(document)
+
+
+def parse_msgpack(payload: bytes) -> Any:
+    try:
+        document = _msgpack(payload)
+    except RecursionError:
+        raise _too_deep() from None
+    except (msgspec.DecodeError, ValueError, TypeError, OverflowError, MemoryError):
+        raise UnusableError(
+            "unreadable",
+            f"{shown(payload[:60])} is not a number, JSON or msgpack. Check `format`.",
+        ) from None
+    return document if len(payload) <= MAX_DEPTH else _shallow(document)
+
+
+def text_of(payload: bytes) -> str:
+    """Without a byte-order mark, or the NUL with which firmware written in C ends a string."""
+    try:
+        text = payload.decode("utf-16" if payload.startswith(_UTF16) else "utf-8-sig")
+    except UnicodeDecodeError:
+        raise UnusableError(
+            "unreadable", f"{shown(payload[:60])} is not UTF-8 text. Have the sender use UTF-8."
+        ) from None
+    return text.strip(" \t\r\n\0")
+
+
+def _parse_loosely(payload: bytes) -> Any:
+    """JSON with `NaN` in it, whose other values are still good, or else a bare word."""
+    text = text_of(payload)
+    if not text.startswith(("{", "[", '"')):
+        return text
+    try:
+        return json.loads(text)
+    except ValueError as error:
+        raise UnusableError("unreadable", f"{shown(text)} is broken JSON: {error}.") from None
+
+
+def _shallow(document: Any) -> Any:
+    level = [document] if type(document) in (dict, list) else []
+    for _ in range(MAX_DEPTH):
+        level = [
+            child
+            for node in level
+            for child in (node.values() if type(node) is dict else node)
+            if type(child) is dict or type(child) is list
+        ]
+        if not level:
+            return document
+    raise _too_deep()
+
+
+def _too_deep() -> UnusableError:
+    return UnusableError("too_large", f"The payload is nested more than {MAX_DEPTH} deep.")

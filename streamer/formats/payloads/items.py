@@ -1,0 +1,201 @@
+"""One item of a message, read as its source directs."""
+
+from math import nan
+from typing import Any
+from zoneinfo import ZoneInfo, available_timezones
+
+from streamer.errors import StreamerError, nearest
+from streamer.formats.payloads import scalars
+from streamer.formats.payloads.limits import UnusableError, shown
+from streamer.formats.payloads.paths import MISSING, ROOT, Item, Path, find, join, spellings
+from streamer.formats.payloads.source import Input, Source
+from streamer.formats.payloads.waveform import reduced
+from streamer.formats.topics import Fields
+from streamer.model import units
+from streamer.model.reading import Reading, Rejection
+
+TIME_KEYS = ("timestamp", "ts", "time")
+
+
+class ItemReader:
+    def __init__(self, source: Source, inputs: tuple[str, ...], age_unit: str) -> None:
+        for name in source.inputs.keys() - set(inputs):
+            raise StreamerError(f"The prior has no input {name!r}. {nearest(name, inputs)}")
+        self._source = source
+        self._zone = _zone(source.timezone)
+        self._per_age = units.conversion(units.canonical(source.age_unit or age_unit), age_unit)
+        self._good = [_folded(flag) for flag in source.good]
+
+        # A place that the settings give to one thing is no other's by default.
+        given = [source.component, source.age, source.counter, source.running, source.time]
+        given += [how if isinstance(how, str) else how.value for how in source.inputs.values()]
+        self._taken = {path for text in given if text for path in spellings(text)}
+        self._component = self._paths(source.component, "component")
+        self._age = self._paths(source.age, "age")
+        self._counter = self._paths(source.counter, "counter")
+        self._running = self._paths(source.running, "running")
+        self._time = self._paths(source.time, *TIME_KEYS)
+        self._quality = self._paths(source.quality)
+        self._value = spellings(source.value or "value")
+        self._inputs = [self._input(name, alone=len(inputs) == 1) for name in inputs]
+        self._tagged = [self._input(name, tagged=True) for name in inputs]
+
+    def read(self, item: Item, fields: Fields, out: list[Reading | Rejection]) -> None:
+        """Add the item's reading to `out`, and a rejection for each part that is unusable."""
+        component = None
+        try:
+            if fields.sensor is not None:
+                item = self._under_its_tag(item, fields.sensor)
+            inputs = self._inputs if fields.sensor is None else self._tagged
+            raws = [find(item, paths) for _, paths, _ in inputs]
+            counter, running = find(item, self._counter), find(item, self._running)
+            if counter is running is MISSING and raws.count(MISSING) == len(raws):
+                if self._source.ignore_others:
+                    return
+                raise self._no_value(item, fields.sensor)
+            component = self._name(item, fields)
+            if self._quality:
+                self._check_quality(item)
+            age, time = self._when(item)
+        except UnusableError as error:
+            out.append(error.rejection(component))
+            return
+
+        faults: list[UnusableError] = []
+        found = zip(raws, inputs, strict=True)
+        values = tuple([_value(raw, name, how, faults) for raw, (name, _, how) in found])
+        counter = None if counter is MISSING else self._count(counter, faults)
+        running = None if running is MISSING else _switch(running, faults)
+        if values.count(nan) < len(values) or counter is not None or running is not None:
+            out.append(Reading(component, values, age, time, counter, running))
+        for fault in faults:
+            out.append(fault.rejection(component))
+
+    def _paths(self, given: str | None, *usual: str) -> tuple[Path, ...]:
+        return spellings(given) if given else self._free([(key,) for key in usual])
+
+    def _free(self, paths: list[Path]) -> tuple[Path, ...]:
+        return tuple(path for path in dict.fromkeys(paths) if path not in self._taken)
+
+    def _input(
+        self, name: str, *, alone: bool = False, tagged: bool = False
+    ) -> tuple[str, tuple[Path, ...], Input]:
+        entry = self._source.inputs.get(name)
+        how = entry if isinstance(entry, Input) else self._source
+        if given := entry.value if isinstance(entry, Input) else entry:
+            return name, spellings(given), how
+        paths: list[Path] = [] if self._source.value and not tagged else [(name,)]
+        if not tagged and (self._source.value or name != "value"):
+            paths += [(*path, name) for path in self._value]
+            paths += self._value if alone else ()
+        return name, self._free(paths), how
+
+    def _under_its_tag(self, item: Item, sensor: str) -> Item:
+        """`{"value": 3}` from the sensor `oil` reads as `{"oil": 3}`."""
+        value = find(item, self._value)
+        if value is MISSING:
+            return item
+        return {key: raw for key, raw in item.items() if key != "value"} | {sensor: value}
+
+    def _name(self, item: Item, fields: Fields) -> str:
+        if self._source.component:
+            own = scalars.name(self._required(item, self._component, "component"))
+            return scalars.name(own if fields.component is None else f"{fields.component}/{own}")
+        if fields.component is not None:
+            return scalars.name(fields.component)
+        own = find(item, self._component)
+        return scalars.name(fields.wild if own is MISSING else own)
+
+    def _when(self, item: Item) -> tuple[float | None, float | None]:
+        source = self._source
+        age = self._required(item, self._age, "age") if source.age else find(item, self._age)
+        time = self._required(item, self._time, "time") if source.time else find(item, self._time)
+        if "time" in item and self._is_age(item["time"]):
+            age = item["time"] if age is MISSING else age
+            time = MISSING if time is item["time"] else time
+        return (
+            None if age is MISSING else scalars.elapsed(age, "The age") * self._per_age,
+            None
+            if time is MISSING or time is None
+            else scalars.moment(time, source.time_unit, self._zone),
+        )
+
+    def _is_age(self, time: Any) -> bool:
+        """Whether this is the `time` of a `unit,time,value` row."""
+        if self._source.time or self._source.time_unit != "auto" or ("time",) in self._taken:
+            return False
+        value = scalars.numeric(time)
+        return value is not None and value < scalars.EARLIEST_DATE
+
+    def _count(self, raw: Any, faults: list[UnusableError]) -> float | None:
+        try:
+            return scalars.elapsed(raw, "The counter") * self._per_age
+        except UnusableError as error:
+            faults.append(error)
+            return None
+
+    def _check_quality(self, item: Item) -> None:
+        flag = find(item, self._quality)
+        if flag is not MISSING and _folded(flag) not in self._good:
+            raise UnusableError(
+                "bad_quality",
+                f"The sender marks the value's quality as {shown(flag)}. "
+                "Add that to `good` if such values can be trusted.",
+            )
+
+    def _required(self, item: Item, paths: tuple[Path, ...], setting: str) -> Any:
+        if (found := find(item, paths)) is MISSING:
+            raise UnusableError(
+                "bad_name" if setting == "component" else "bad_time",
+                f"Nothing is at {join(paths[0])!r}, among {_keys(item)}. Check `{setting}`.",
+            )
+        return found
+
+    def _no_value(self, item: Item, sensor: str | None) -> UnusableError:
+        inputs = self._inputs if sensor is None else self._tagged
+        wanted = shown([join(paths[-1]) for _, paths, _ in inputs if paths])
+        setting = "value" if sensor is None and len(inputs) == 1 else "inputs"
+        return UnusableError(
+            "no_value",
+            f"Looked for {wanted} and found {_keys(item)}. Set `{setting}` to say where the "
+            "value is, or ignore_others = true if this message is about something else.",
+        )
+
+
+def _value(raw: Any, name: str, how: Input, faults: list[UnusableError]) -> float:
+    if raw is MISSING:
+        return nan
+    try:
+        value = reduced(raw, name, how) if how.reduce else scalars.number(raw, name) * how.scale
+        return scalars.number(value + how.offset, name)
+    except UnusableError as error:
+        faults.append(error)
+        return nan
+
+
+def _switch(raw: Any, faults: list[UnusableError]) -> bool | None:
+    try:
+        return scalars.switch(raw, "The running signal")
+    except UnusableError as error:
+        faults.append(error)
+        return None
+
+
+def _keys(item: Item) -> str:
+    return shown([key for key in item if key != ROOT])
+
+
+def _folded(flag: Any) -> Any:
+    return flag.casefold() if type(flag) is str else flag
+
+
+def _zone(name: str | None) -> ZoneInfo | None:
+    try:
+        return ZoneInfo(name) if name else None
+    except (KeyError, ValueError, OSError):
+        known = {zone.lower(): zone for zone in available_timezones()}
+        close = [zone for key, zone in known.items() if key.endswith(str(name).lower())]
+        raise StreamerError(
+            f"The timezone {name!r} is unknown. "
+            f"Give an IANA name, such as {min(close, default='Europe/Berlin')!r}."
+        ) from None

@@ -1,0 +1,114 @@
+"""Numbers, times, switches and names, as senders spell them."""
+
+from contextlib import suppress
+from datetime import datetime, tzinfo
+from typing import Any
+
+from streamer.formats.payloads.limits import MAX_AGE, MAX_NAME, MAX_VALUE, UnusableError, shown
+
+EARLIEST_DATE = 1e9
+"""September 2001. A smaller number under the key `time` is taken for an age."""
+
+_NOTHING = ("", "unavailable", "unknown", "null", "none", "n/a", "offline")
+_SWITCH = dict.fromkeys(("true", "on", "yes", "run", "running"), True)
+_SWITCH |= dict.fromkeys(("false", "off", "no", "stop", "stopped", "idle"), False)
+_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_YEARS_2_TO_9998 = (-62_104_060_800, 253_370_764_800)
+
+
+def numeric(raw: Any) -> float | None:
+    """The number that this is or spells, finite or not."""
+    if type(raw) is float:
+        return raw
+    if type(raw) is int or (type(raw) is str and "_" not in raw):
+        try:
+            return float(raw)
+        except (ValueError, OverflowError):
+            pass
+    return None
+
+
+def number(raw: Any, what: str) -> float:
+    value = numeric(raw)
+    if value is not None and -MAX_VALUE <= value <= MAX_VALUE:
+        return value
+    check_available(raw, what)
+    if value is not None:
+        advice = f"not a finite number within ±{MAX_VALUE:g}. Check the sensor"
+    elif type(raw) in (list, bytes):
+        advice = "not one number. Set `reduce` for a waveform, or add an index to the path"
+    elif type(raw) is str and "=" in raw:
+        advice = 'not a number. Set format = "influx" if it is line protocol'
+    else:
+        advice = "not a number such as 23.7"
+    raise UnusableError("bad_value", f"{what} is {shown(raw)}, {advice}.")
+
+
+def check_available(raw: Any, what: str) -> None:
+    if raw is None or (type(raw) is str and raw.strip().lower() in _NOTHING):
+        spelled = "null" if raw is None else shown(raw) if raw else "empty"
+        raise UnusableError("unavailable", f"{what} is {spelled}: the sender has no measurement.")
+
+
+def elapsed(raw: Any, what: str) -> float:
+    """An age, or the count of a meter."""
+    value = numeric(raw)
+    if value is not None and 0 <= value <= MAX_AGE:
+        return value
+    check_available(raw, what)
+    raise UnusableError("bad_time", f"{what} is {shown(raw)}, not a number from 0 to {MAX_AGE:g}.")
+
+
+def moment(raw: Any, unit: str, zone: tzinfo | None) -> float:
+    """Unix time. However unlikely it is, the engine judges it, for only that knows the present."""
+    seconds = numeric(raw)
+    if seconds is None:
+        seconds = _date(raw, zone)
+    elif unit != "auto":
+        seconds /= _PER_SECOND[unit]
+    else:  # 1e11 is the year 5138 in seconds, and 1973 in milliseconds
+        seconds /= (
+            1 if seconds < 1e11 else 1e3 if seconds < 1e14 else 1e6 if seconds < 1e17 else 1e9
+        )
+    if seconds is None or not _YEARS_2_TO_9998[0] <= seconds <= _YEARS_2_TO_9998[1]:
+        raise UnusableError(
+            "bad_time",
+            f"The time {shown(raw)} is neither Unix time nor ISO 8601, such as "
+            "2026-03-04T05:06:07Z. Check `time` and `time_unit`.",
+        )
+    return seconds
+
+
+def _date(raw: Any, zone: tzinfo | None) -> float | None:
+    with suppress(ValueError, TypeError, OverflowError, OSError):
+        date = raw if type(raw) is datetime else datetime.fromisoformat(raw)
+        return (date if date.tzinfo else date.replace(tzinfo=zone)).timestamp()
+    return None
+
+
+def switch(raw: Any, what: str) -> bool:
+    """On or off. A number, such as a speed, is on unless it is 0."""
+    if type(raw) is bool:
+        return raw
+    if type(raw) is str and (word := raw.strip().lower()) in _SWITCH:
+        return _SWITCH[word]
+    if numeric(raw) is not None:
+        return number(raw, what) != 0
+    check_available(raw, what)
+    raise UnusableError(
+        "bad_value", f"{what} is {shown(raw)}, not true, false, on, off or a number."
+    )
+
+
+def name(raw: Any) -> str:
+    text = str(raw) if type(raw) is int else raw
+    if type(text) is str and len(text) <= MAX_NAME and text.strip() and _is_unicode(text):
+        return text
+    raise UnusableError(
+        "bad_name", f"The component's name is {shown(raw)}, not text of 1 to {MAX_NAME} characters."
+    )
+
+
+def _is_unicode(text: str) -> bool:
+    """JSON can spell half of a surrogate pair, which no file or topic can hold."""
+    return text.isascii() or not any("\ud800" <= character <= "\udfff" for character in text)

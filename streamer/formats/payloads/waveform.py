@@ -1,0 +1,73 @@
+"""A vibration waveform reduced to one number."""
+
+from base64 import b64decode
+from typing import Any
+
+import numpy as np
+
+from streamer.formats.payloads.limits import MAX_VALUE, UnusableError, shown
+from streamer.formats.payloads.scalars import check_available
+from streamer.formats.payloads.source import Input
+from streamer.model.arrays import Floats
+
+MIN_SAMPLES = 4
+
+
+def reduced(raw: Any, what: str, how: Input) -> float:
+    samples = _samples(raw, what, how)
+    if samples.min() == samples.max():
+        raise UnusableError("bad_value", f"{what} is a flat line. Check the sensor and its cable.")
+    # The mean is gravity or the converter's bias, not vibration.
+    samples = samples - samples.mean()
+    peak = float(np.abs(samples).max())
+    shape = samples / peak  # so that powers neither overflow nor vanish
+    power = float(np.mean(shape**2))
+    peak *= abs(how.scale)
+    match how.reduce:
+        case "rms":
+            return peak * float(np.sqrt(power))
+        case "peak":
+            return peak
+        case "crest_factor":
+            return 1 / float(np.sqrt(power))
+        case "kurtosis":
+            return float(np.mean(shape**4)) / power**2
+        case _:
+            return peak * peak * _band_energy(shape, what, how)
+
+
+def _band_energy(samples: Floats, what: str, how: Input) -> float:
+    """The mean square within the band: a sine of amplitude A inside it gives A² / 2."""
+    assert how.band and how.sample_rate
+    count = len(samples)
+    frequencies = np.abs(np.fft.fftfreq(count, 1 / how.sample_rate))
+    inside = (how.band[0] <= frequencies) & (frequencies <= how.band[1])
+    if not inside.any():
+        raise UnusableError(
+            "bad_value", f"{what} has {count} samples, too few to resolve the band. Widen `band`."
+        )
+    window = np.hanning(count + 1)[:-1]  # keeps a strong line outside the band from leaking in
+    spectrum = np.abs(np.fft.fft(samples * window)) ** 2
+    return float(spectrum[inside].sum() / (count * np.sum(window**2)))
+
+
+def _samples(raw: Any, what: str, how: Input) -> Floats:
+    check_available(raw, what)
+    samples = np.empty(0)
+    try:
+        if type(raw) is list and set(map(type, raw)) <= {int, float}:
+            samples = np.array(raw, dtype=float)
+        elif type(raw) in (bytes, str) and how.sample_type:
+            packed = raw if type(raw) is bytes else b64decode(raw, validate=True)
+            with np.errstate(invalid="ignore"):
+                little_endian = np.dtype(how.sample_type).newbyteorder("<")
+                samples = np.frombuffer(packed, little_endian).astype(float)
+    except (ValueError, OverflowError):
+        pass
+    if len(samples) < MIN_SAMPLES or not np.all(np.abs(samples) <= MAX_VALUE):
+        raise UnusableError(
+            "bad_value",
+            f"{what} is {shown(raw)}, not a waveform of {MIN_SAMPLES} or more finite numbers. "
+            "For packed samples, check `sample_type`.",
+        )
+    return samples
