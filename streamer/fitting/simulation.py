@@ -1,5 +1,6 @@
 """Simulated fleets whose true lives are known: the demo's pump bearings, and the paper's models."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
@@ -86,9 +87,9 @@ Distribution = Literal["normal", "gamma", "student"]
 def _standard(rng: np.random.Generator, kind: Distribution, shape: tuple[int, int]) -> Floats:
     """Draws of mean 0 and variance 1. The paper names the families but not their parameters."""
     if kind == "gamma":
-        return (rng.gamma(4, size=shape) - 4) / 2
+        return rng.gamma(4, 0.5, size=shape) - 2
     if kind == "student":
-        return rng.standard_t(5, size=shape) * (3 / 5) ** 0.5
+        return rng.standard_t(5, size=shape) * math.sqrt(3 / 5)
     return rng.standard_normal(shape)
 
 
