@@ -128,7 +128,7 @@ def noise_variance(counts: Floats, residuals: Floats, bandwidth: float) -> float
 
 
 def _wide_enough(counts: Floats) -> Floats:
-    """Cross-validation cannot see a gap in the data, so only bandwidths that span it may compete."""
+    """Only bandwidths that span the gaps in the data compete: cross-validation cannot see those."""
     gap = distance_transform_edt(counts == 0).max() * NODES[1]
     return np.asarray(BANDWIDTHS[min(gap / 2, BANDWIDTHS[-1]) <= BANDWIDTHS])
 
