@@ -47,7 +47,7 @@ class Pattern:
         self._check()
         self.roles = [role for level in self._levels for role in _roles(level)]
         expression = "/".join(map(_expression, self._levels))
-        if text.endswith("/#"):  # `a/#` also matches `a`
+        if "/" in text and self._levels[-1] in _SPANS:  # `a/#` also matches `a`
             expression = expression.removesuffix("/(.*)") + "(?:/(.*))?"
         self._expression = re.compile(expression, re.DOTALL)
 

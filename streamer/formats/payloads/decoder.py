@@ -2,9 +2,12 @@
 
 from collections.abc import Callable
 from functools import lru_cache
+from math import isnan
 from typing import Any
 
-from streamer.formats.payloads import documents, paths
+from msgspec.structs import replace
+
+from streamer.formats.payloads import documents, influx, paths, sparkplug
 from streamer.formats.payloads.items import ItemReader
 from streamer.formats.payloads.limits import MAX_BYTES, UnusableError, shown
 from streamer.formats.payloads.source import Source
@@ -14,10 +17,11 @@ from streamer.model.reading import Reading, Rejection
 _CACHED_TOPICS = 2**17
 _CACHED_LENGTH = 256
 
-_PARSERS: dict[str, Callable[[bytes], Any]] = {
+PARSERS: dict[str, Callable[[bytes], Any]] = {
     "auto": documents.parse_auto,
     "json": documents.parse_json,
     "msgpack": documents.parse_msgpack,
+    "influx": influx.parse_lines,
     "raw": bytes,
 }
 
@@ -25,13 +29,18 @@ _PARSERS: dict[str, Callable[[bytes], Any]] = {
 class Decoder:
     """Pure, but for what Sparkplug makes it remember."""
 
-    def __init__(self, source: Source, inputs: tuple[str, ...], age_unit: str) -> None:
-        self._source = source
+    def __init__(
+        self, source: Source, inputs: tuple[str, ...], age_unit: str, sensors: tuple[str, ...] = ()
+    ) -> None:
+        """`sensors` are the inputs that are not operating conditions: by default, all."""
+        self._source = source = _completed(source)
         self._template = Template(source.topic)
-        self._parse = _PARSERS[source.format]
+        self._sparkplug = None
+        if source.format == "sparkplug":
+            self._sparkplug = sparkplug.Sparkplug(rebirth=source.rebirth)
         self._each = paths.split(source.each) if source.each else ()
         self._match = [(paths.spellings(at), Pattern(text)) for at, text in source.match.items()]
-        self._reader = ItemReader(source, inputs, age_unit)
+        self._reader = ItemReader(source, inputs, age_unit, sensors or inputs)
         self._cached_fields = lru_cache(_CACHED_TOPICS)(self._fields)
         self.filter = self._template.filter
 
@@ -40,49 +49,103 @@ class Decoder:
         fields = self._cached_fields(topic) if len(topic) < _CACHED_LENGTH else self._fields(topic)
         if fields is None:
             return None
-        out: list[Reading | Rejection] = []
         try:
             if len(payload) > MAX_BYTES:
-                raise UnusableError("too_large", f"The payload is over {MAX_BYTES:,} bytes.")
-            document = self._parse(payload)
+                raise UnusableError(
+                    "too_large", f"The payload is over {MAX_BYTES:,} bytes. Send smaller ones."
+                )
+            if self._sparkplug:
+                metrics = self._sparkplug.parse(topic, payload)
+                return self._read_batch(metrics, fields) if metrics else []
+            document = PARSERS[self._source.format](payload)
             if self._each or type(document) is list:
-                self._read_batch(document, fields, out)
-            else:
-                self._read(document, fields, out)
+                return self._read_batch(document, fields)
+            return self._read(document if type(document) is dict else {"value": document}, fields)
         except UnusableError as error:
-            out.append(error.rejection())
-        return out
+            return [error.rejection()]
 
     def memory(self) -> bytes | None:
         """What must survive a restart, or None if that is as it was at the last call."""
-        return None
+        return self._sparkplug.memory() if self._sparkplug else None
 
     def recall(self, memory: bytes) -> None:
         """Take up what `memory` gave before a restart."""
+        if self._sparkplug:
+            self._sparkplug.recall(memory)
 
     def requests(self) -> list[tuple[str, bytes]]:
         """Messages to publish, at QoS 0 and not retained. Each is given once."""
-        return []
+        return self._sparkplug.requests() if self._sparkplug else []
 
     def _fields(self, topic: str) -> Fields | None:
         fields = self._template.match(topic)
-        return fields and fields._replace(wild=fields.wild or topic)
+        if fields is None:
+            return None
+        wild = sparkplug.sender(topic) if self._sparkplug else fields.wild
+        return fields._replace(wild=wild or topic)
 
-    def _read_batch(self, document: Any, fields: Fields, out: list[Reading | Rejection]) -> None:
+    def _read_batch(self, document: Any, fields: Fields) -> list[Reading | Rejection]:
         items = paths.batch(document, self._each, fields)
         if not items and not self._source.ignore_others:
-            raise UnusableError("no_value", f"{shown(document)} has no items. Check `each`.")
+            advice = " Check `each`." if self._each else ""
+            raise UnusableError("no_value", f"The payload {shown(document)} has no items.{advice}")
+        results: list[Reading | Rejection] = []
         for item, named in items:
-            item = item if type(item) is dict else {"value": item}
-            self._read(item | {paths.ROOT: document}, named, out)
+            if isinstance(item, UnusableError):
+                results.append(item.rejection(named.component))
+            else:
+                item = item if type(item) is dict else {"value": item}
+                results += self._read(item | {paths.ROOT: document}, named)
+        return _gathered(results)
 
-    def _read(self, item: Any, fields: Fields, out: list[Reading | Rejection]) -> None:
-        if type(item) is not dict:
-            item = {"value": item}
+    def _read(self, item: paths.Item, fields: Fields) -> list[Reading | Rejection]:
         for at, pattern in self._match:
             found = paths.find(item, at)
             named = pattern.match(str(found)) if type(found) in (str, int) else None
             if named is None:
-                return
+                return []
             fields = paths.joined(fields, named)
-        self._reader.read(item, fields, out)
+        return self._reader.read(item, fields)
+
+
+def _completed(source: Source) -> Source:
+    """The source with what its format implies."""
+    if source.format != "sparkplug":
+        return source
+    return replace(
+        source,
+        topic=sparkplug.with_births(source.topic),
+        match={"name": "{sensor#}"} | source.match,
+        quality=source.quality or "quality",
+    )
+
+
+def _gathered(results: list[Reading | Rejection]) -> list[Reading | Rejection]:
+    """Tags of one component and moment as one reading, so that their order does not matter."""
+    gathered: list[Reading | Rejection] = []
+    places: dict[object, tuple[int, Reading]] = {}
+    for result in results:
+        if isinstance(result, Reading):
+            key = (result.component, result.age, result.time)
+            place, earlier = places.get(key, (0, None))
+            if earlier and (both := _combined(earlier, result)):
+                gathered[place], places[key] = both, (place, both)
+                continue
+            places[key] = (len(gathered), result)
+        gathered.append(result)
+    return gathered
+
+
+def _combined(first: Reading, second: Reading) -> Reading | None:
+    """None if both say something of the same thing."""
+    pairs = list(zip(first.values, second.values, strict=True))
+    if not all(isnan(a) or isnan(b) for a, b in pairs):
+        return None
+    if None not in (first.counter, second.counter) or None not in (first.running, second.running):
+        return None
+    return replace(
+        first,
+        values=tuple(b if isnan(a) else a for a, b in pairs),
+        counter=second.counter if first.counter is None else first.counter,
+        running=second.running if first.running is None else first.running,
+    )

@@ -1,6 +1,6 @@
 """One item of a message, read as its source directs."""
 
-from math import nan
+from math import isnan, nan
 from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -18,7 +18,9 @@ TIME_KEYS = ("timestamp", "ts", "time")
 
 
 class ItemReader:
-    def __init__(self, source: Source, inputs: tuple[str, ...], age_unit: str) -> None:
+    def __init__(
+        self, source: Source, inputs: tuple[str, ...], age_unit: str, sensors: tuple[str, ...]
+    ) -> None:
         for name in source.inputs.keys() - set(inputs):
             raise StreamerError(f"The prior has no input {name!r}. {nearest(name, inputs)}")
         self._source = source
@@ -36,12 +38,14 @@ class ItemReader:
         self._running = self._paths(source.running, "running")
         self._time = self._paths(source.time, *TIME_KEYS)
         self._quality = self._paths(source.quality)
+        # Among other devices' messages, a key `running` may well be a window blind's.
+        self._expects_signals = bool(source.counter or source.running)
         self._value = spellings(source.value or "value")
-        self._inputs = [self._input(name, alone=len(inputs) == 1) for name in inputs]
+        self._inputs = [self._input(name, alone=sensors == (name,)) for name in inputs]
         self._tagged = [self._input(name, tagged=True) for name in inputs]
 
-    def read(self, item: Item, fields: Fields, out: list[Reading | Rejection]) -> None:
-        """Add the item's reading to `out`, and a rejection for each part that is unusable."""
+    def read(self, item: Item, fields: Fields) -> list[Reading | Rejection]:
+        """The item's reading, and a rejection for each part of it that is unusable."""
         component = None
         try:
             if fields.sensor is not None:
@@ -49,27 +53,29 @@ class ItemReader:
             inputs = self._inputs if fields.sensor is None else self._tagged
             raws = [find(item, paths) for _, paths, _ in inputs]
             counter, running = find(item, self._counter), find(item, self._running)
-            if counter is running is MISSING and raws.count(MISSING) == len(raws):
-                if self._source.ignore_others:
-                    return
-                raise self._no_value(item, fields.sensor)
+            if raws.count(MISSING) == len(raws):
+                nothing = counter is running is MISSING
+                if self._source.ignore_others and (nothing or not self._expects_signals):
+                    return []
+                if nothing:
+                    raise self._no_value(item, fields.sensor)
             component = self._name(item, fields)
             if self._quality:
                 self._check_quality(item)
             age, time = self._when(item)
         except UnusableError as error:
-            out.append(error.rejection(component))
-            return
+            return [error.rejection(component)]
 
         faults: list[UnusableError] = []
         found = zip(raws, inputs, strict=True)
         values = tuple([_value(raw, name, how, faults) for raw, (name, _, how) in found])
         counter = None if counter is MISSING else self._count(counter, faults)
         running = None if running is MISSING else _switch(running, faults)
-        if values.count(nan) < len(values) or counter is not None or running is not None:
-            out.append(Reading(component, values, age, time, counter, running))
-        for fault in faults:
-            out.append(fault.rejection(component))
+        reading = Reading(component, values, age, time, counter, running)
+        if not faults:
+            return [reading]
+        empty = counter is running is None and all(map(isnan, values))
+        return [*([] if empty else [reading]), *(fault.rejection(component) for fault in faults)]
 
     def _paths(self, given: str | None, *usual: str) -> tuple[Path, ...]:
         return spellings(given) if given else self._free([(key,) for key in usual])

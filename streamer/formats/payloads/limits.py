@@ -9,6 +9,8 @@ MAX_BYTES = 4 * 2**20
 MAX_DEPTH = 64
 MAX_ITEMS = 50_000
 MAX_NAME = 200
+MAX_TAG = 512  # the length of a tag's name
+MAX_TAGS = 500_000  # the names and aliases remembered for one Sparkplug source
 MAX_VALUE = 1e30  # below the 9.9e37 and 3.4e38 by which instruments mean "overload"
 MAX_AGE = 1e15
 

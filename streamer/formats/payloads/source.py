@@ -5,7 +5,8 @@ from typing import Literal
 
 from msgspec import Struct
 
-from streamer.errors import StreamerError
+from streamer.errors import StreamerError, nearest
+from streamer.formats.payloads.paths import WILDCARDS, split
 from streamer.formats.topics import Template
 
 Format = Literal["auto", "json", "msgpack", "influx", "sparkplug", "raw"]
@@ -43,7 +44,7 @@ class Input(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_
 
 
 class Source(Input, frozen=True, kw_only=True):
-    """One `[[fleet.source]]` table. What it has as an `Input` holds for every input."""
+    """One `[[fleet.source]]` table. It is also the `Input` of each input that has none."""
 
     topic: str
     format: Format = "auto"
@@ -66,3 +67,10 @@ class Source(Input, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         super().__post_init__()
         Template(self.topic)
+        for key in split(self.each or ""):
+            if "{" in key and key not in WILDCARDS:
+                raise StreamerError(
+                    f"In `each`, {key!r} is no placeholder. {nearest(key, WILDCARDS)}"
+                )
+        if self.format == "raw" and not (self.sample_type or self.inputs):
+            raise StreamerError('format = "raw" is for waveforms. Set `sample_type` and `reduce`.')
