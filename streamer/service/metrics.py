@@ -1,0 +1,95 @@
+"""The engine's health, and on request each estimate, in Prometheus's text format."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import get_args
+
+from prometheus_client import PROCESS_COLLECTOR, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from streamer.engine.events import Estimate, State
+from streamer.formats.payloads.limits import Reason
+from streamer.service.service import Service
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+_COUNTERS = {
+    "messages": "MQTT messages taken in.",
+    "readings": "Readings counted towards an estimate.",
+    "duplicates": "Readings dropped because they were already counted.",
+    "estimates": "Estimates made.",
+    "alerts": "Changes in the state of an alert.",
+    "connections": "Connections made to the broker.",
+}
+_PER_COMPONENT = {
+    "rul": "Median residual life, in age_unit.",
+    "rul_low": "Low end of the residual life's interval, in age_unit.",
+    "rul_high": "High end of the residual life's interval, in age_unit.",
+    "rul_at_least": "1 if the median is only a lower bound.",
+    "age": "Age at the latest reading, in age_unit.",
+    "level": "The signal with its noise removed.",
+    "severity": "0 ok, 1 stale, 2 warning, 3 critical, 4 failed.",
+    "stale": "1 if the sensor has gone silent.",
+}
+
+
+def render_metrics(service: Service) -> bytes:
+    return generate_latest(_Scrape(service))
+
+
+@dataclass(frozen=True)
+class _Scrape(Collector):
+    """Read when Prometheus asks, so that a reading's path pays nothing for metrics."""
+
+    service: Service
+
+    def collect(self) -> Iterator[Metric]:
+        estimates = self.service.board.estimates.values()
+        yield from _engine(self.service)
+        yield _census([fleet.name for fleet in self.service.settings.fleets], estimates)
+        if self.service.settings.web.component_metrics:
+            yield from _components(estimates)
+        yield from PROCESS_COLLECTOR.collect()
+
+
+def _engine(service: Service) -> Iterator[Metric]:
+    health = service.health
+    for name, meaning in _COUNTERS.items():
+        yield CounterMetricFamily(f"streamer_{name}", meaning, getattr(health, name))
+
+    rejected = CounterMetricFamily("streamer_rejected", "Readings set aside.", labels=["reason"])
+    # A series that first appears at 1 shows no increase, so the usual ones start at 0.
+    for reason in sorted({*get_args(Reason), *health.rejected}):
+        rejected.add_metric([reason], health.rejected[reason])
+    yield rejected
+
+    for name, meaning, value in [
+        ("connected", "1 while connected to the broker.", health.connected),
+        ("healthy", "1 while connected and able to store readings.", health.ok),
+        ("lag_seconds", "From the newest reading's time to its commit.", health.lag),
+        ("outbox_messages", "Messages waiting to be published.", len(service.outbox)),
+        ("start_time_seconds", "Unix time of the start.", health.started),
+        ("last_message_time_seconds", "Unix time of the latest message.", health.last_message),
+    ]:
+        yield GaugeMetricFamily(f"streamer_{name}", meaning, value)
+
+
+def _census(fleets: list[str], estimates: Collection[Estimate]) -> Metric:
+    counts = Counter((estimate.fleet, estimate.state) for estimate in estimates)
+    census = GaugeMetricFamily("streamer_components", "Components.", labels=["fleet", "state"])
+    for fleet in fleets:
+        for state in get_args(State):
+            census.add_metric([fleet, state], counts[fleet, state])
+    return census
+
+
+def _components(estimates: Collection[Estimate]) -> Iterator[Metric]:
+    labels = ["fleet", "component", "age_unit"]
+    for field, meaning in _PER_COMPONENT.items():
+        gauge = GaugeMetricFamily(f"streamer_component_{field}", meaning, labels=labels)
+        for estimate in estimates:
+            names = [estimate.fleet, estimate.component, estimate.age_unit]
+            gauge.add_metric(names, getattr(estimate, field))
+        yield gauge
