@@ -1,0 +1,84 @@
+"""What a fitter is given, and what it gives back."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from streamer.model.arrays import Floats, Ints
+from streamer.model.indicator import Indicator
+from streamer.model.member import Member
+from streamer.model.prior import Prior, Wear
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """One component's signal, rid of spikes and averaged into bins."""
+
+    ages: Floats
+    values: Floats
+    counts: Floats
+    life: float  # age at failure, or else the last age at which it was known to be sound
+    failed: bool
+    reading_ages: Floats  # (readings,)
+    readings: Floats  # (readings, inputs) as they came, for replaying
+
+
+@dataclass(frozen=True)
+class Fitted:
+    members: tuple[Member, ...]
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """A fleet's curves, in an order that owes nothing to their names."""
+
+    curves: tuple[Curve, ...]
+    indicator: Indicator
+    scale: Wear
+    threshold: float | None
+    typical_life: float
+    bin_width: float
+
+    @property
+    def rising(self) -> bool:
+        return self.scale.span > 0
+
+    @property
+    def new_level(self) -> float:
+        return self.scale.new
+
+    @property
+    def failure_level(self) -> float:
+        return self.scale.failed
+
+    @property
+    def last_age(self) -> float:
+        return max(float(curve.ages[-1]) for curve in self.curves)
+
+    def subset(self, chosen: Ints) -> Self:
+        return replace(self, curves=tuple(self.curves[index] for index in chosen))
+
+    def sample(self, most: int) -> Self:
+        """No more than `most` curves, spread evenly from the shortest life to the longest."""
+        count = len(self.curves)
+        if count <= most:
+            return self
+        return self.subset((2 * np.arange(most) + 1) * count // (2 * most))
+
+    def prior(self, members: tuple[Member, ...]) -> Prior:
+        """A nameless prior with these members."""
+        counts = np.concatenate([curve.counts for curve in self.curves])
+        return Prior(
+            name="",
+            method="",
+            age_unit="",
+            threshold=self.threshold,
+            typical_life=self.typical_life,
+            bin_width=self.bin_width,
+            full_count=max(4.0, 2 * float(np.quantile(counts, 0.9))),
+            indicator=self.indicator,
+            scale=self.scale,
+            members=members,
+        )

@@ -1,0 +1,81 @@
+"""From raw sensors to the one signal that the members describe."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamer.model.arrays import Bools, Floats
+from streamer.model.bins import COUNT, LARGEST, robust_means
+from streamer.model.regimes import Regimes
+
+
+@dataclass(frozen=True, eq=False)
+class Fusion:
+    """A health index h, 0 when new and 1 at failure: sensors = origin + h·travel + scatter."""
+
+    origin: Floats  # (sensors,)
+    scales: Floats  # (sensors,) the unit in which the fields below measure each sensor
+    travel: Floats  # (sensors,)
+    scatter: Floats  # (sensors, sensors) covariance
+
+    def index(self, values: Floats) -> tuple[Floats, Floats]:
+        """The index (n,) from the sensors present, and its precision as a share of the full."""
+        present = values == values
+        standard = np.where(present, (values - self.origin) / self.scales, 0.0)
+        weights, full = self._weights(np.ones(len(self.origin), bool))
+        index, share = standard @ weights, np.ones(len(values))
+        partial = (~present.all(axis=1)).nonzero()[0]
+        if len(partial):
+            patterns, which = np.unique(present[partial], axis=0, return_inverse=True)
+            solved = [self._weights(pattern) for pattern in patterns]
+            tables, precisions = (np.array(part)[which] for part in zip(*solved, strict=True))
+            index[partial] = (standard[partial] * tables).sum(axis=1)
+            share[partial] = precisions / full
+        return index, share
+
+    def _weights(self, present: Bools) -> tuple[Floats, float]:
+        # Generalised least squares: w = Σ⁻¹b / b'Σ⁻¹b
+        weights = np.zeros(len(present))
+        weights[present] = np.linalg.solve(self.scatter[present][:, present], self.travel[present])
+        precision = float(weights @ self.travel)
+        return weights / (precision or 1.0), precision
+
+
+@dataclass(frozen=True, eq=False)
+class Indicator:
+    """Raw readings are referred to one condition, binned, fused into a level, and transformed."""
+
+    sensors: tuple[str, ...]
+    tolerances: Floats  # (sensors,) a wider range within one bin suggests a spike
+    regimes: Regimes | None = None
+    fusion: Fusion | None = None
+    log_floor: float | None = None  # where set, the signal is the level's logarithm above this
+
+    def refer(self, inputs: Floats) -> Floats:
+        """Readings (n, inputs) to sensor values (n, sensors) at the reference condition."""
+        if self.regimes is None:
+            return inputs
+        inputs = np.clip(inputs, -LARGEST, LARGEST)
+        return self.regimes.refer(inputs[:, : len(self.sensors)], inputs[:, len(self.sensors) :])
+
+    def level(self, values: Floats) -> tuple[Floats, Floats]:
+        """Sensor values (n, sensors) to levels (n,), each with its worth in whole readings."""
+        if self.fusion is None:
+            return values[:, 0], np.ones(len(values))
+        index, worth = self.fusion.index(values)
+        return np.where(worth > 0, index, np.nan), worth
+
+    def bin_levels(self, rows: Floats) -> tuple[Floats, Floats]:
+        """Bins to levels (n,), each with the number of whole readings that it is worth."""
+        levels, worth = self.level(robust_means(rows, self.tolerances))
+        counts = rows[:, COUNT]
+        return levels, worth * counts.sum(axis=1) / (counts > 0).sum(axis=1)
+
+    def to_signal(self, levels: Floats) -> Floats:
+        # asinh is the logarithm for large levels, and stays defined through zero.
+        return levels if self.log_floor is None else np.arcsinh(levels / self.log_floor)
+
+    def to_level(self, signal: Floats) -> Floats:
+        if self.log_floor is None:
+            return signal
+        return np.sinh(np.clip(signal, -200, 200)) * self.log_floor

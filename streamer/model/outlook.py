@@ -1,0 +1,106 @@
+"""What a batch of posteriors says, in the user's units."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from streamer.model.arrays import Bools, Floats
+from streamer.model.life import LEVELS, SCORES, crossing_lives, forecast, strata_lives
+from streamer.model.posterior import (
+    Posterior,
+    log_weights,
+    normalised,
+    signal_moments,
+    signal_quantiles,
+)
+from streamer.model.prior import Prior
+
+# Below the first level and above the last, a distribution runs out to these normal scores.
+_KNOTS = np.concatenate([[-6.0], SCORES, [6.0]])
+
+
+class Outlook:
+    """For n components at `ages`, whose latest readings were at `latest`."""
+
+    def __init__(self, prior: Prior, posterior: Posterior, latest: Floats, ages: Floats) -> None:
+        self.prior, self.posterior, self.ages = prior, posterior, ages
+        self.weights = normalised(log_weights(prior.mixture, posterior))
+        moments = np.array([posterior.age, latest, ages]).T
+        self._means, self._variances = signal_moments(prior.mixture, posterior, moments)
+        signal = self._signal()
+        self.level = prior.indicator.to_level(signal)
+        crossed = ((signal - prior.scale.failed) * prior.scale.span >= 0) & (posterior.bins > 0)
+        self.past_threshold: Bools = crossed & (prior.threshold is not None)
+        self.outlived: Bools = ages >= prior.max_age
+
+    @cached_property
+    def resemblance(self) -> Floats:
+        """From 1, just like the fleet, to 0. Below a half, the component is unlike it."""
+        scores = self.posterior.mean[..., :-1]
+        distance = np.einsum("nja,nja,nj->n", scores, scores, self.weights)
+        strangeness = np.maximum(self.posterior.misfit / 9, distance / 36)
+        return np.asarray(1 / (1 + np.minimum(strangeness, 1e6) ** 2))
+
+    @property
+    def unlike_fleet(self) -> Bools:
+        return self.resemblance < 0.5
+
+    def bounded_quantiles(self, probabilities: Floats) -> tuple[Floats, Bools]:
+        """Residual lives (n, q), and which of them are only lower bounds."""
+        lives, at_least = self._table
+        position = np.interp(ndtri(probabilities), _KNOTS, np.arange(len(_KNOTS)))
+        below = np.minimum(position.astype(np.intp), len(_KNOTS) - 2)
+        share = position - below
+        quantiles = lives[:, below] + share * (lives[:, below + 1] - lives[:, below])
+        return quantiles, at_least[:, below + (share > 1e-9)]
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        return self.bounded_quantiles(probabilities)[0]
+
+    def at_least(self, probabilities: Floats) -> Bools:
+        return self.bounded_quantiles(probabilities)[1]
+
+    def cdf(self, horizons: Floats) -> Floats:
+        """The probability (n, h) of failing within each of `horizons` (n, h)."""
+        lives, at_least = self._table
+        horizons = np.asarray(horizons, float)
+        reached = (lives[:, None, :] <= horizons[..., None]) & ~at_least[:, None, :]
+        above = np.clip(reached.sum(axis=2), 1, len(_KNOTS) - 1)
+        left, right = (np.take_along_axis(lives, at, axis=1) for at in (above - 1, above))
+        inside = np.clip(horizons, left, right) - left
+        share = np.divide(inside, right - left, out=1.0 * reached[..., -1], where=right > left)
+        probability = ndtr(_KNOTS[above - 1] + share * (_KNOTS[above] - _KNOTS[above - 1]))
+        return np.asarray(np.round(probability, 8))
+
+    def band(self, ages: Floats, probabilities: Floats) -> Floats:
+        """Quantiles (n, m, q) of the noise-free level at `ages` (n, m)."""
+        ages, probabilities = np.asarray(ages, float), np.asarray(probabilities, float)
+        signal = signal_quantiles(self.prior.mixture, self.posterior, ages, probabilities)
+        return self.prior.indicator.to_level(signal)
+
+    def _signal(self) -> Floats:
+        """The smoothed signal at the latest reading, never far from what was really read."""
+        at_bin, at_latest, _ = np.einsum("nmj,nj->mn", self._means, self.weights)
+        read = (self.posterior.bins > 0) & ~np.isnan(self.posterior.signal)
+        gap = np.where(read, self.posterior.signal - at_bin, 0.0)
+        noise = 3 * self.prior.scale.noise_sd
+        return np.asarray(at_latest + gap - np.clip(gap, -noise, noise))
+
+    @cached_property
+    def _table(self) -> tuple[Floats, Bools]:
+        """Residual lives at `_KNOTS`, and which are only lower bounds."""
+        mixture, posterior = self.prior.mixture, self.posterior
+        if mixture.crossing:
+            now = self._means[:, -1, 0], self._variances[:, -1, 0]
+            path = forecast(mixture.crossing, self.prior.scale, posterior, self.ages, now)
+            lives, at_least = crossing_lives(*path)
+        else:
+            lives = strata_lives(mixture, posterior, self.ages)
+            at_least = np.zeros(lives.shape, bool)
+        alive = ~self.past_threshold[:, None]
+        ends = np.concatenate([[0], np.arange(len(LEVELS)), [-1]])
+        lives = np.maximum.accumulate(lives, axis=1)[:, ends] * alive
+        lives[:, 0] = np.maximum(2 * lives[:, 1] - lives[:, 4], 0.0)
+        lives[:, -1] = 2 * lives[:, -2] - lives[:, -5]
+        return lives, (at_least[:, ends] | self.outlived[:, None]) & alive

@@ -1,0 +1,140 @@
+"""The bins and posteriors of every component under one prior."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from streamer.model.arrays import Floats, Ints
+from streamer.model.bins import COUNT, LARGEST, LATEST, Bins, merge, row_length, single_rows
+from streamer.model.folding import Observations, fold
+from streamer.model.outlook import Outlook
+from streamer.model.posterior import Posterior
+from streamer.model.prior import MAX_BINS, Prior
+
+
+class Tracker:
+    """Components are numbered by slot. Their bins are the truth; the posteriors are a cache.
+
+    A closed bin is folded into the cache once, when an outlook is first asked for. The last bin is
+    still open, and is folded into a copy. A late reading reopens its bin and empties the cache.
+    """
+
+    def __init__(self, prior: Prior) -> None:
+        self.prior = prior
+        self._row_length = row_length(len(prior.sensors))
+        self._unobserved = Posterior.unobserved(prior.mixture, 1)
+        self._posterior = Posterior.unobserved(prior.mixture, 0)
+        self._rows: list[bytearray] = []
+        self._stored = np.zeros(0, np.intp)  # how many bins each slot has
+        self._folded = np.zeros(0, np.intp)  # how many of them are in its posterior
+        self._open = np.zeros(0, np.intp)  # the number of its last bin
+
+    def add(self, slots: Ints, ages: Floats, values: Floats) -> None:
+        """Take readings in any order: `slots` and `ages` (n,), `values` (n, inputs)."""
+        rows = single_rows(ages, self.prior.indicator.refer(np.asarray(values, float)))
+        self._merge(np.asarray(slots, np.intp), rows)
+
+    def clear(self, slot: int) -> None:
+        if slot < len(self._rows):
+            self._rows[slot].clear()
+            self._stored[slot] = self._folded[slot] = self._open[slot] = 0
+
+    def bins(self, slot: int) -> Bins:
+        data = bytes(self._rows[slot]) if slot < len(self._rows) else b""
+        return Bins(self.prior.sensors, np.frombuffer(data).reshape(-1, self._row_length))
+
+    def load(self, slots: Ints, bins: Sequence[Bins]) -> None:
+        """Replace what the slots hold with bins that were made under this prior or any other."""
+        for slot in slots:
+            self.clear(slot)
+        if rows := [each.rows_for(self.prior.sensors) for each in bins]:
+            owners = np.repeat(slots, [len(each) for each in rows])
+            self._merge(owners, np.concatenate(rows))
+
+    def outlook(self, slots: Ints, ages: Floats) -> Outlook:
+        """The outlook at `ages` (n,), which are no earlier than the latest readings."""
+        slots = np.asarray(slots, np.intp)
+        self._make_room(slots)
+        self._fold_closed(slots)
+        posterior = self._posterior[slots]
+        latest = np.zeros(len(slots))
+        if len(read := self._stored[slots].nonzero()[0]):
+            rows = self._tails(slots[read], self._stored[slots[read]] - 1)
+            everyone = len(read) == len(slots)
+            part = posterior if everyone else posterior[read]
+            fold(self.prior, part, Observations.of(self.prior, rows), is_open=True)
+            if not everyone:
+                posterior[read] = part
+            latest[read] = rows[:, LATEST]
+        return Outlook(self.prior, posterior, latest, np.clip(ages, latest, LARGEST))
+
+    def _merge(self, slots: Ints, rows: Floats) -> None:
+        if not (usable := rows[:, COUNT].any(axis=1)).all():
+            slots, rows = slots[usable], rows[usable]
+        if not len(slots):
+            return
+        self._make_room(slots)
+        rows, keys = self._merged(slots, rows)
+        owners, numbers = np.divmod(keys, MAX_BINS)
+        firsts = np.concatenate([[True], owners[1:] != owners[:-1]]).nonzero()[0]
+        touched = owners[firsts]
+
+        late = numbers[firsts] < self._open[touched]
+        self._folded[touched[late]] = 0
+        kept = np.where(late, 0, np.maximum(self._stored[touched] - 1, 0))
+        reopened = self._tails(touched, kept)
+        owners = np.concatenate([touched.repeat(self._stored[touched] - kept), owners])
+        rows, keys = self._merged(owners, np.concatenate([reopened, rows]))
+        ends = keys.searchsorted((touched + 1) * MAX_BINS)
+        self._open[touched] = keys[ends - 1] % MAX_BINS
+        self._store(touched, kept, rows, ends)
+
+    def _merged(self, slots: Ints, rows: Floats) -> tuple[Floats, Ints]:
+        return merge(rows, slots * MAX_BINS + self.prior.bin_of(rows[:, LATEST]))
+
+    def _tails(self, slots: Ints, starts: Ints) -> Floats:
+        """The bins of each slot from its start on, end to end."""
+        offsets = (starts * (8 * self._row_length)).tolist()
+        parts = [self._rows[slot][at:] for slot, at in zip(slots.tolist(), offsets, strict=True)]
+        return np.frombuffer(b"".join(parts)).reshape(-1, self._row_length)
+
+    def _store(self, slots: Ints, kept: Ints, rows: Floats, ends: Ints) -> None:
+        """After the bins that each slot keeps, put its share of `rows`, which stops at its end."""
+        size, data = 8 * self._row_length, rows.tobytes()
+        starts = np.concatenate([[0], ends[:-1]])
+        self._stored[slots] = kept + ends - starts
+        spans = (size * np.array([kept, starts, ends])).tolist()
+        for slot, at, start, end in zip(slots.tolist(), *spans, strict=True):
+            self._rows[slot][at:] = data[start:end]
+
+    def _fold_closed(self, slots: Ints) -> None:
+        if len(fresh := slots[self._folded[slots] == 0]):
+            self._posterior[fresh] = self._unobserved
+        slots = slots[self._stored[slots] - 1 > self._folded[slots]]
+        if not len(slots):
+            return
+        # With the longest backlog first, those that have a bin left are always a leading slice.
+        slots = np.unique(slots)
+        slots = slots[np.argsort(self._folded[slots] - self._stored[slots], kind="stable")]
+        lengths = self._stored[slots] - self._folded[slots]
+        bins = Observations.of(self.prior, self._tails(slots, self._folded[slots]))
+        starts = lengths.cumsum() - lengths
+        posterior = self._posterior[slots]
+        for step in range(lengths[0] - 1):
+            active = slice(np.count_nonzero(lengths - 1 > step))
+            fold(self.prior, posterior[active], bins[starts[active] + step], is_open=False)
+        self._posterior[slots] = posterior
+        self._folded[slots] = self._stored[slots] - 1
+
+    def _make_room(self, slots: Ints) -> None:
+        old, needed = len(self._rows), int(slots.max(initial=-1)) + 1
+        if needed <= old:
+            return
+        extra = max(needed - old, old // 4)
+        grown = Posterior.unobserved(self.prior.mixture, old + extra)
+        grown[:old] = self._posterior
+        self._posterior = grown
+        self._rows += [bytearray() for _ in range(extra)]
+        self._stored, self._folded, self._open = (
+            np.pad(array, (0, extra)) for array in (self._stored, self._folded, self._open)
+        )
