@@ -15,10 +15,12 @@ _MARKS = (codecs.BOM_UTF8, *_UTF16)
 
 
 def parse_auto(payload: bytes) -> Any:
+    return parse_msgpack(payload) if is_msgpack(payload) else parse_json(payload)
+
+
+def is_msgpack(payload: bytes) -> bool:
     """Text starts with an ASCII byte, and msgpack does not, but for the integers 0 to 127."""
-    if payload and payload[0] > 0x7F and not payload.startswith(_MARKS):
-        return parse_msgpack(payload)
-    return parse_json(payload)
+    return payload >= b"\x80" and not payload.startswith(_MARKS)
 
 
 def parse_json(payload: bytes) -> Any:
