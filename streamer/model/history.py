@@ -1,6 +1,9 @@
 """What is known of a fleet: one record of readings for each component."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from streamer.model.arrays import Floats
 from streamer.model.units import UNSTATED, conversion
@@ -31,3 +34,22 @@ class History:
             for r in self.records
         )
         return History(records, self.columns, unit)
+
+
+def joined(histories: Sequence[History]) -> History:
+    """In the first stated unit, with columns matched by name. A lone column matches a lone one."""
+    unit = next((h.age_unit for h in histories if h.age_unit != UNSTATED), UNSTATED)
+    lone = all(len(history.columns) == 1 for history in histories)
+    names = dict.fromkeys(name for history in histories for name in history.columns)
+    columns = histories[0].columns if lone else tuple(names)
+    records: dict[str, Record] = {}
+    for history in histories:
+        places = [0] if lone else [columns.index(name) for name in history.columns]
+        for record in history.in_unit(unit).records:
+            values = np.full((len(record.ages), len(columns)), np.nan)
+            values[:, places] = record.values
+            name = record.component
+            while name in records:
+                name += "'"
+            records[name] = replace(record, component=name, values=values)
+    return History(tuple(records.values()), columns, unit)

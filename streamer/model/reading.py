@@ -18,3 +18,4 @@ class Rejection(Struct, frozen=True, gc=False):
     reason: str  # one of a few fixed words, fit to count by
     detail: str  # a sentence with the cause and the way out
     component: str | None = None
+    reading: Reading | None = None  # where the message was understood, but not believed

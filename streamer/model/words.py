@@ -1,5 +1,7 @@
 """Numbers and names as people read them."""
 
+from streamer.model.units import SECONDS
+
 
 def number(value: float) -> str:
     """Three significant digits, or all of the whole part: 0.0123, 45.7, 52,000."""
@@ -9,3 +11,10 @@ def number(value: float) -> str:
 def printable(text: str) -> str:
     """Users' text with control characters spelled out, so that it cannot drive a terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def duration(seconds: float) -> str:
+    """In the largest unit of which there are two: 90 seconds, 36 hours, 3 days."""
+    units = ("days", "hours", "minutes")
+    unit = next((unit for unit in units if seconds >= 2 * SECONDS[unit]), "seconds")
+    return f"{number(seconds / SECONDS[unit])} {unit}"

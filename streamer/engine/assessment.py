@@ -1,0 +1,55 @@
+"""Where a batch of components stands: what the rules judge and the estimates report."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from streamer.engine.life import Life
+from streamer.engine.spans import Ruler, Span
+from streamer.model.arrays import Floats
+from streamer.model.outlook import Outlook
+from streamer.model.prior import Prior
+
+
+class Standing(NamedTuple):
+    """A life at one moment."""
+
+    life: Life
+    slot: int
+    age: float
+    readings: int
+    time: float | None
+    rate: float  # age gained per second; NaN where unknown
+    silence: float = 0.0  # seconds without a reading
+    elapsed: float = 0.0  # age gained meanwhile
+
+
+class Assessment:
+    def __init__(
+        self, prior: Prior, standings: Sequence[Standing], outlook: Outlook, confidence: float
+    ) -> None:
+        self.prior = prior
+        self.ruler = Ruler(prior)
+        self.standings = standings
+        self.outlook = outlook
+        self.rates, self.silence, self.elapsed = np.array([s[-3:] for s in standings]).T
+        tail = (1 - confidence) / 2
+        lives, self.at_least = outlook.bounded_quantiles(np.array([tail, 0.5, 1 - tail]))
+        self.lives = self._from_now(lives)  # (n, 3): low, median, high
+
+    def ahead(self, span: Span) -> Floats:
+        return self.ruler.ahead(span, self.rates)
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        return self._from_now(self.outlook.quantiles(probabilities))
+
+    def cdf(self, horizons: Floats) -> Floats:
+        """The chance of having failed by horizons (n, h) from now; NaN for an unknown horizon."""
+        chances = self.outlook.cdf(np.nan_to_num(horizons) + self.elapsed[:, None])
+        return np.where(np.isnan(horizons), np.nan, chances)
+
+    def _from_now(self, lives: Floats) -> Floats:
+        # Silence is no evidence of survival, so time is taken off and nothing is conditioned on.
+        remaining: Floats = np.maximum(lives - self.elapsed[:, None], 0.0)
+        return remaining

@@ -1,0 +1,134 @@
+"""What the engine says. Estimates, alerts and replies are published as they stand here."""
+
+from datetime import UTC, datetime
+from typing import Any, Literal
+
+import msgspec
+from msgspec import Struct
+
+from streamer.model.reading import Rejection
+
+State = Literal["ok", "stale", "warning", "critical", "failed"]
+Severity = Literal["info", "warning", "critical", "failed"]
+AlertState = Literal["active", "acknowledged", "shelved", "cleared"]
+Outcome = Literal["failed", "replaced"]
+
+RANK = {"ok": 0, "stale": 1, "info": 1, "warning": 2, "critical": 3, "failed": 4}
+"""The number that stands for a state or a severity."""
+
+_YEAR_9000 = 2.2e11
+
+
+class Estimate(Struct, kw_only=True, gc=False):
+    """A component's residual life. Ages and lives are in `age_unit`."""
+
+    component: str
+    prior: str
+    fleet: str
+    time: datetime | None
+    age: float
+    age_unit: str
+    level: float
+    rul: float
+    rul_low: float
+    rul_high: float
+    confidence: float
+    state: State
+    severity: int
+    readings: int
+    life: int  # 1 for the first part under this name, 2 after a reset
+    elapsed: float  # age gained since the latest reading, already taken off the residual life
+    rul_at_least: bool
+    rul_low_at_least: bool
+    rul_high_at_least: bool
+    outlived: bool
+    age_assumed: bool
+    stale: bool
+    resemblance: float
+    unlike_fleet: bool
+    failure_time: datetime | None
+    replace_in: float | None
+    p_fail: dict[str, float | None]  # by horizon; published flat, as `p_fail_<horizon>`
+
+    def flat(self) -> dict[str, Any]:
+        """The estimate as it is published."""
+        fields = msgspec.structs.asdict(self)
+        for horizon, probability in fields.pop("p_fail").items():
+            fields[f"p_fail_{horizon}"] = probability
+        return fields
+
+
+class Alert(Struct, frozen=True, kw_only=True):
+    """One change in the state of one rule for one component."""
+
+    id: str  # the same when this change is delivered again
+    component: str
+    fleet: str
+    rule: str
+    state: AlertState
+    active: bool  # the condition holds, whether or not it was acknowledged or shelved
+    acknowledged: bool
+    shelved_until: datetime | None
+    severity: int
+    severity_name: Severity
+    message: str
+    time: datetime | None
+    value: float | None  # what the rule measures
+    limit: float | None
+    age: float
+    age_unit: str
+    level: float
+    rul: float
+    rul_low: float
+    rul_high: float
+
+
+class Reply(Struct, frozen=True):
+    """The answer to a command."""
+
+    id: str | None
+    component: str
+    command: str | None
+    ok: bool
+    message: str
+
+
+class Ended(Struct, frozen=True):
+    """A life that is over, to be kept for the next fit. This is a stored format."""
+
+    component: str
+    fleet: str
+    number: int
+    outcome: Outcome
+    age: float
+    age_unit: str
+    assumed: bool  # its ages count from its first reading, which may not have been its start
+    sensors: tuple[str, ...]
+    bins: bytes
+
+
+class Withdrawn(Struct, frozen=True):
+    """A component's estimate, or the alert of one of its rules, no longer exists."""
+
+    component: str
+    rule: str | None = None
+
+
+Event = Estimate | Alert | Reply | Ended | Withdrawn | Rejection
+
+
+def moment(time: float | None) -> datetime | None:
+    """A Unix time as a date; None where it is unknown or beyond the calendar."""
+    if time is None or not 0 <= time < _YEAR_9000:
+        return None
+    return datetime.fromtimestamp(time, UTC)
+
+
+def decode_estimate(payload: bytes) -> Estimate:
+    fields = msgspec.json.decode(payload, type=dict[str, Any])
+    chances = {name[7:]: value for name, value in fields.items() if name.startswith("p_fail_")}
+    return msgspec.convert(fields | {"p_fail": chances}, Estimate)
+
+
+def encode(event: Struct) -> bytes:
+    return msgspec.json.encode(event.flat() if isinstance(event, Estimate) else event)

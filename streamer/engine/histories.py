@@ -1,0 +1,38 @@
+"""Running a history through the engine, as `predict` and `backtest` do."""
+
+import math
+from collections.abc import Iterator
+
+from streamer.engine.events import Estimate, Event
+from streamer.engine.fleet import Fleet
+from streamer.model.history import History, Record
+from streamer.model.reading import Reading
+from streamer.model.units import SECONDS
+
+_BATCH = 200_000
+
+
+def readings_of(record: Record, age_unit: str) -> Iterator[Reading]:
+    seconds = SECONDS.get(age_unit)
+    for age, values in zip(record.ages.tolist(), record.values.tolist(), strict=True):
+        time = record.installed + age * seconds if record.installed and seconds else None
+        row = tuple(value if math.isfinite(value) else math.nan for value in values)
+        yield Reading(record.component, row, age, time)
+
+
+def run_history(fleet: Fleet, history: History) -> Iterator[Event]:
+    """Every alert, and each component's estimate at those and at its last reading."""
+    history, batch = history.in_unit(fleet.prior.age_unit), list[Reading]()
+    for record in history.records:
+        batch += readings_of(record, history.age_unit)
+        if batch and (len(batch) >= _BATCH or record is history.records[-1]):
+            fleet.read(batch, now=None)
+            yield from fleet.events
+            fleet.events.clear()
+            batch = []
+
+
+def latest_estimates(fleet: Fleet, history: History) -> list[Estimate]:
+    """In the history's order."""
+    latest = {e.component: e for e in run_history(fleet, history) if isinstance(e, Estimate)}
+    return [latest[r.component] for r in history.records if r.component in latest]

@@ -1,0 +1,133 @@
+"""All that is remembered of a component in service. These types are a stored format."""
+
+import math
+
+from msgspec import Struct, field
+
+from streamer.engine.alarms import Alarm
+from streamer.engine.meters import AnyMeter, Calendar, Running
+from streamer.engine.sample import Sample
+from streamer.engine.window import Window
+from streamer.model.reading import Reading
+
+
+class Start(Struct, frozen=True):
+    """What was said of a life's age before its first reading came."""
+
+    age: float
+    time: float | None
+    exact: bool = False  # `time` is a date that somebody gave, not the moment of a command
+
+
+class Suspicion(Struct):
+    """A run of readings that look like a new part's."""
+
+    age: float  # of the old part, when the run began
+    restarted: bool  # the stated age began again; otherwise the level fell back
+    wear: float
+    samples: list[Sample] = []
+    confirmed: bool = False
+    bins: bytes = b""  # the old part's, set aside on confirmation
+
+
+class Life(Struct, omit_defaults=True):
+    component: str
+    number: int = 1
+    born: float | None = None  # when the name was first heard; keeps alert ids apart
+    after: float = 0.0  # readings stamped up to this time belong to the former life
+
+    meter: AnyMeter | None = None
+    scale: float = 1.0  # age for each unit of the meter's axis
+    start: Start | None = None
+    window: Window = field(default_factory=Window)
+    opening: list[Sample] = []  # every reading so far, while a late one may move the origin
+    held: list[Reading] = []  # out of line, and waiting for the next reading to bear them out
+    conditions: tuple[float, ...] = ()  # the latest operating conditions
+
+    readings: int = 0
+    position: float = 0.0  # the furthest on the meter's axis
+    age: float = 0.0
+    time: float | None = None  # of the furthest reading: its timestamp, or else its arrival
+    stamped: bool = False  # the latest message had a timestamp
+    first: tuple[float, float] | None = None  # position and time, for the rate of use
+    heard: float | None = None  # arrival of the latest reading
+    pause: float | None = None  # the longest wait between readings, slowly forgotten
+
+    wear: float = 0.0
+    failed: bool = False  # it has been past the threshold
+    suspicion: Suspicion | None = None
+    alarms: dict[str, Alarm] = {}
+    obeyed: list[str] = []  # ids of the latest commands
+
+    @property
+    def origin(self) -> float:
+        return (self.meter and self.meter.origin) or 0.0
+
+    @property
+    def known(self) -> bool:
+        """Whether there is anything to estimate: a reading, or a part known to be new."""
+        return self.readings > 0 or self.number > 1
+
+    @property
+    def age_assumed(self) -> bool:
+        return self.meter is not None and self.meter.assumed
+
+    @property
+    def seems_replaced(self) -> bool:
+        return self.suspicion is not None and self.suspicion.confirmed
+
+    @property
+    def at_rest(self) -> bool:
+        return isinstance(self.meter, Running) and self.meter.state_at(math.inf) is False
+
+    def emptied(self) -> "Life":
+        """The same component, with no readings."""
+        return Life(
+            self.component,
+            self.number,
+            self.born,
+            self.after,
+            scale=self.scale,
+            start=self.start,
+            conditions=self.conditions,
+            pause=self.pause,
+            alarms=self.alarms,
+            obeyed=self.obeyed,
+        )
+
+    def age_at(self, position: float) -> float:
+        return (position - self.origin) * self.scale
+
+    def rate(self, least_age: float) -> float:
+        """Age gained per second; NaN until that much age has been seen to pass."""
+        if isinstance(self.meter, Calendar):
+            return self.scale
+        if self.first is None or self.time is None or self.time <= self.first[1]:
+            return math.nan
+        gained = (self.position - self.first[0]) * self.scale
+        return gained / (self.time - self.first[1]) if gained >= least_age else math.nan
+
+    def count(self, sample: Sample) -> None:
+        if not self.readings or sample.position >= self.position:
+            self.position, self.time = sample.position, sample.time
+            self.age = self.age_at(sample.position)
+        if sample.time is not None and (self.first is None or sample.position < self.first[0]):
+            self.first = sample.position, sample.time
+        self.readings += 1
+
+    def hear(self, now: float | None) -> None:
+        if now is not None and self.heard is not None and now > self.heard and self.readings:
+            wait = now - self.heard
+            self.pause = max(wait, (self.pause or 0.0) - wait)
+        self.heard = now
+
+
+class Snapshot(Struct, frozen=True):
+    """A life with its bins, and what it takes to apply another prior to them."""
+
+    fleet: str
+    age_unit: str
+    inputs: tuple[str, ...]
+    sensors: tuple[str, ...]
+    life: Life
+    bins: bytes

@@ -1,0 +1,57 @@
+"""How one fleet is monitored."""
+
+import math
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct, field
+from msgspec.structs import astuple
+
+from streamer.engine.rules import DEFAULT_RULES, Rule
+from streamer.engine.spans import Ruler, Span
+from streamer.errors import StreamerError
+from streamer.model.prior import Prior
+from streamer.model.units import SECONDS, UNSTATED
+
+Cost = Annotated[float, Meta(gt=0, lt=1e18)]
+
+
+class Costs(Struct, frozen=True, forbid_unknown_fields=True):
+    planned: Cost
+    unplanned: Cost
+
+
+class Policy(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    age: Literal["auto", "calendar", "counter", "running"] = "auto"
+    confidence: Annotated[float, Meta(ge=0.5, le=0.999)] = 0.9
+    horizons: Annotated[tuple[Span, ...], Meta(max_length=20)] = ()
+    costs: Costs | None = None
+    on_replacement: Literal["alert", "reset"] = "alert"
+    window: Annotated[int, Meta(ge=32, le=100_000)] = 256
+    default_rules: bool = True
+    own_rules: Annotated[tuple[Rule, ...], Meta(max_length=100)] = field(default=(), name="rule")
+
+    def __post_init__(self) -> None:
+        names = [rule.name for rule in self.own_rules]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"Two rules are named {repeated[0]!r}")
+
+    @property
+    def rules(self) -> tuple[Rule, ...]:
+        """A fleet's own rule takes the place of the default rule of that name."""
+        defaults = DEFAULT_RULES if self.default_rules else ()
+        return tuple({rule.name: rule for rule in (*defaults, *self.own_rules)}.values())
+
+    def check_against(self, prior: Prior) -> None:
+        written = [value for rule in self.rules for value in astuple(rule)]
+        for span in [*self.horizons, *(value for value in written if isinstance(value, Span))]:
+            Ruler(prior).age(span)
+        if self.age in ("calendar", "running") and math.isnan(age_per_second(prior)):
+            raise StreamerError(
+                f"Age by {self.age} time does not fit a prior whose ages are in {prior.age_unit}. "
+                'Use age = "counter", or fit the prior on a history in a unit of time.'
+            )
+
+
+def age_per_second(prior: Prior) -> float:
+    """NaN where age is not time. Ages with no stated unit are taken for seconds."""
+    return 1.0 if prior.age_unit == UNSTATED else 1 / SECONDS.get(prior.age_unit, math.nan)

@@ -1,0 +1,64 @@
+"""Noticing that a part was replaced and nobody said so."""
+
+import math
+
+from streamer.engine.life import Life, Suspicion
+from streamer.engine.meters import Stated
+from streamer.engine.sample import Sample
+from streamer.model.prior import Prior
+
+RUN = 5
+"""Readings in a row that it takes."""
+KEPT = 256
+"""Readings kept for the new life; beyond that they are thinned."""
+
+
+def watch(life: Life, sample: Sample, wear: float, prior: Prior) -> bool:
+    """Follow a reading that has not been seen before. Returns whether it settles the matter."""
+    run = life.suspicion
+    if run and not _goes_on(run, life, sample, wear, prior):
+        run = None
+    run = life.suspicion = run or _begins(life, sample, wear, prior)
+    if run is None:
+        if sample.position >= life.position:
+            life.wear = _smoothed(life.wear, wear)
+        return False
+    if len(run.samples) >= KEPT:
+        del run.samples[1::2]
+    run.samples.append(sample)
+    if run.confirmed or len(run.samples) < RUN:
+        return False
+    lasted = (sample.position - run.samples[0].position) * life.scale >= prior.bin_width
+    run.confirmed = run.restarted or lasted
+    return run.confirmed
+
+
+def _begins(life: Life, sample: Sample, wear: float, prior: Prior) -> Suspicion | None:
+    if sample.position >= life.position:
+        return Suspicion(life.age, False, wear) if _looks_new(wear, life.wear, prior) else None
+    if not isinstance(life.meter, Stated) or sample.position > life.position / 4:
+        return None
+    if life.stamped and sample.time is not None and life.time is not None:
+        again = sample.time > life.time
+    else:  # not a backlog, as this part of the life was read before, and not the same feed again
+        again = not life.window.rewound and sample.position + prior.bin_width >= life.window.bottom
+    return Suspicion(life.age, True, wear) if again else None
+
+
+def _goes_on(run: Suspicion, life: Life, sample: Sample, wear: float, prior: Prior) -> bool:
+    if run.restarted:
+        step = sample.position - run.samples[-1].position
+        return step <= run.age / 2 if run.confirmed else 0 <= step <= run.age / 8
+    run.wear = _smoothed(run.wear, wear)
+    return run.wear < 0.7 * life.wear if run.confirmed else _looks_new(wear, life.wear, prior)
+
+
+def _looks_new(wear: float, worn: float, prior: Prior) -> bool:
+    """A clear fall from worn to as new. Far below new is a machine at rest, or a dead sensor."""
+    noise = 3 * prior.wear_noise
+    return worn > 0.4 and -0.2 - noise < wear < min(0.3 * worn, worn - noise)
+
+
+def _smoothed(worn: float, wear: float) -> float:
+    """Follows the wear of single readings, and hardly moves for one spike."""
+    return worn if math.isnan(wear) else worn + 0.25 * min(max(wear - worn, -0.5), 0.5)

@@ -1,0 +1,67 @@
+"""Keeping a wrong clock or counter from wrecking a life.
+
+A reading whose age is out of line is held until the next one bears it out or shows it up.
+"""
+
+from msgspec.structs import replace
+
+from streamer.engine.events import moment
+from streamer.engine.life import Life
+from streamer.engine.meters import Calendar, Counter, Meter
+from streamer.engine.window import fingerprint
+from streamer.model.prior import Prior
+from streamer.model.reading import Reading
+
+EARLIEST = 315_532_800.0  # 1980: a device whose clock was never set counts from 1970
+DAY = 86_400.0
+FURTHEST_AHEAD = 3650 * DAY
+MOST_HELD = 64
+
+
+class Refused(Exception):
+    """A reading cannot be counted."""
+
+    def __init__(self, reason: str, detail: str) -> None:
+        self.reason = reason
+        self.detail = detail
+
+
+def with_sound_time(reading: Reading, meter: Meter, now: float | None) -> Reading:
+    """The reading, less an absurd timestamp if its age does not rest on it."""
+    if now is None or reading.time is None or EARLIEST < reading.time < now + FURTHEST_AHEAD:
+        return reading
+    if not meter.timed:
+        return replace(reading, time=None)
+    date = moment(reading.time)
+    stamp = f"{date:%Y-%m-%d}" if date else f"{reading.time:g}"
+    raise Refused("time", f"The timestamp {stamp} cannot be right. Set the device's clock.")
+
+
+def out_of_line(
+    life: Life, reading: Reading, position: float, prior: Prior, now: float | None
+) -> bool:
+    meter = life.meter
+    if isinstance(meter, Counter) and meter.fell(reading):
+        return not (life.window.holds(fingerprint(reading)) or life.window.rewound)
+    if now is None or meter is None or not life.readings or (meter.timed and reading.time is None):
+        return False
+    leap = (position - life.position) * life.scale
+    if leap < 0:
+        # Far behind many readings, it is merely late or early; behind one, either may be wrong.
+        return life.readings == 1 and -leap > prior.max_age * (1 if meter.timed else 3)
+    from_the_future = meter.timed and position > now + DAY
+    return leap > (prior.typical_life / 10 if from_the_future else 3 * prior.max_age)
+
+
+def bears_out(life: Life, reading: Reading, position: float, held_position: float) -> bool:
+    """Whether a reading sides with the held ones, and not with those before."""
+    if isinstance(life.meter, Counter) and life.meter.fell(life.held[0]):
+        return life.meter.fell(reading) and position > held_position
+    return abs(position - held_position) < abs(position - life.position)
+
+
+def outvoted(life: Life, held_position: float) -> bool:
+    """Whether a life's only reading is the wrong one, now that two others agree."""
+    if life.readings != 1 or isinstance(life.meter, Counter):
+        return False
+    return held_position < life.position or (isinstance(life.meter, Calendar) and life.age_assumed)

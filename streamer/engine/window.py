@@ -1,0 +1,89 @@
+"""A bounded memory of a life's readings, to tell a new one from one seen before."""
+
+import math
+from bisect import bisect_right
+from enum import Enum
+from hashlib import blake2b
+from struct import Struct as Packing
+
+import msgspec
+from msgspec import Struct
+
+from streamer.model.reading import Reading
+
+HEAD = 16
+"""The earliest readings are never forgotten: they tell a feed played again from a new life."""
+GAPS = 8
+
+_POSITION = Packing("<d")
+_ENTRY = 16  # bytes: a position and a fingerprint
+
+
+class Verdict(Enum):
+    NEW = "new"
+    SEEN = "seen"
+    FORGOTTEN = "forgotten"  # too old to tell
+
+
+def fingerprint(reading: Reading) -> bytes:
+    return blake2b(msgspec.msgpack.encode(reading), digest_size=8).digest()
+
+
+class Window(Struct):
+    entries: bytearray = bytearray()  # in order of position
+    top: float = -math.inf
+    floor: float = -math.inf  # from the head up to here, readings have been forgotten
+    gaps: list[tuple[float, float]] = []  # the widest stretches below the floor known to be empty
+    rewound: bool = False  # the feed has started again from its first readings
+
+    @property
+    def bottom(self) -> float:
+        return self._position(0) if self.entries else math.inf
+
+    def holds(self, mark: bytes) -> bool:
+        found = self.entries.find(mark)
+        self.rewound |= 0 <= found < HEAD * _ENTRY
+        return found >= 0
+
+    def admit(self, position: float, mark: bytes, size: int) -> Verdict:
+        """Judge a reading, and remember it if it is new."""
+        entry = _POSITION.pack(position) + mark
+        if position <= self.top and self.holds(mark):
+            return Verdict.SEEN
+        if position >= self.top:
+            self.top = position
+            self.entries += entry
+        elif position <= self.floor and position >= self._position(HEAD - 1):
+            return self._fill_gap(position)
+        else:
+            at = bisect_right(range(len(self.entries) // _ENTRY), position, key=self._position)
+            self.entries[at * _ENTRY : at * _ENTRY] = entry
+        while len(self.entries) > size * _ENTRY:
+            self._forget_oldest()
+        self.rewound = False
+        return Verdict.NEW
+
+    def _position(self, index: int) -> float:
+        position: float = _POSITION.unpack_from(self.entries, index * _ENTRY)[0]
+        return position
+
+    def _forget_oldest(self) -> None:
+        oldest = self._position(HEAD)
+        self._keep_gap(max(self.floor, self._position(HEAD - 1)), oldest)
+        self.floor = max(self.floor, oldest)
+        del self.entries[HEAD * _ENTRY : (HEAD + 1) * _ENTRY]
+
+    def _fill_gap(self, position: float) -> Verdict:
+        """A gateway's backlog, sent after an outage, is old but falls where nothing was read."""
+        for start, end in self.gaps:
+            if start < position < end:
+                self.gaps.remove((start, end))
+                self._keep_gap(start, position)
+                self._keep_gap(position, end)
+                return Verdict.NEW
+        return Verdict.FORGOTTEN
+
+    def _keep_gap(self, start: float, end: float) -> None:
+        gaps = self.gaps
+        if end > start and (len(gaps) < GAPS or end - start > gaps[-1][1] - gaps[-1][0]):
+            self.gaps = sorted([*gaps, (start, end)], key=lambda gap: gap[0] - gap[1])[:GAPS]

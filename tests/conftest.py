@@ -1,0 +1,128 @@
+import itertools
+import signal
+import sys
+from types import SimpleNamespace
+
+import pytest
+
+from streamer import cli as command_line
+from streamer.fitting.simulation import DEMO_THRESHOLD, demo_fleet
+from streamer.formats.tables import write_table
+from streamer.service.broker import Broker
+from streamer.service.embedded import embedded_broker, free_port
+from tests.rig import MOSQUITTO, Client, Mosquitto, Process
+
+
+@pytest.fixture(scope="session")
+def prior():
+    """Pump bearings: vibration from 2 to 7.1 mm/s in about 4,000 hours."""
+    from streamer.fitting.fit import fit_prior
+
+    return fit_prior(demo_fleet(30), threshold=DEMO_THRESHOLD, method="mixed", name="pumps")
+
+
+@pytest.fixture(scope="session")
+def prior_file(prior, tmp_path_factory):
+    from streamer.formats.prior_file import save_prior
+
+    path = tmp_path_factory.mktemp("prior") / "pumps.prior"
+    save_prior(prior, path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def fielded():
+    """Four more bearings, read each 50 hours until they fail."""
+    return demo_fleet(4, seed=5, every=50.0)
+
+
+@pytest.fixture
+def fielded_file(fielded, tmp_path):
+    rows = [
+        (record.component, age, value)
+        for record in fielded.records
+        for age, value in zip(record.ages.tolist(), record.values[:, 0].tolist(), strict=True)
+    ]
+    write_table(tmp_path / "fielded.csv", ["unit", "time", "value"], rows)
+    return tmp_path / "fielded.csv"
+
+
+@pytest.fixture
+def cli(monkeypatch, capfd):
+    """Run the command in this process; gives its `code`, `out` and `err`."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["streamer", *map(str, arguments)])
+        capfd.readouterr()
+        with pytest.raises(SystemExit) as ended:
+            command_line.main()
+        out, err = capfd.readouterr()
+        return SimpleNamespace(code=ended.value.code, out=out, err=err)
+
+    return run
+
+
+@pytest.fixture
+def start_mosquitto(tmp_path):
+    """Start one with these extra lines of configuration."""
+    if MOSQUITTO is None:
+        pytest.skip("Mosquitto is not installed")
+    started = []
+    yield lambda *lines: started.append(Mosquitto(tmp_path, *lines)) or started[-1]
+    for broker in started:
+        broker.stop(signal.SIGKILL)
+
+
+@pytest.fixture
+def mosquitto(start_mosquitto):
+    return start_mosquitto()
+
+
+@pytest.fixture
+def embedded():
+    port = free_port()
+    url = f"mqtt://127.0.0.1:{port}"
+    with embedded_broker(Broker(url=url)):
+        yield SimpleNamespace(port=port, url=url)
+
+
+@pytest.fixture
+def broker(request):
+    """Mosquitto where it is installed, and otherwise the embedded one."""
+    return request.getfixturevalue("mosquitto" if MOSQUITTO else "embedded")
+
+
+@pytest.fixture
+def connect():
+    """Connect a client to a broker."""
+    clients = []
+    yield lambda to, *more: clients.append(Client(to.port, *more)) or clients[-1]
+    for client in clients:
+        client.close()
+
+
+@pytest.fixture
+def spawn(tmp_path):
+    """Start the command as a process of its own."""
+    processes, numbers = [], itertools.count()
+
+    def start(*arguments, **options):
+        processes.append(Process(tmp_path / f"{next(numbers)}.log", *arguments, **options))
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        process.stop(signal.SIGKILL)
+
+
+@pytest.fixture
+def run(spawn, prior_file, tmp_path):
+    """Start the engine on a broker, with the same state folder each time, and wait for it."""
+
+    def start(on, *more, **options):
+        flags = "--prior", prior_file, "--broker", on.url, "--state", tmp_path / "state"
+        engine = spawn("run", *flags, *more, **options)
+        engine.wait_log("Listening")
+        return engine
+
+    return start

@@ -1,0 +1,88 @@
+"""An engine with a clock that the test turns."""
+
+import msgspec
+import pytest
+
+from streamer.engine.commands import Command
+from streamer.engine.engine import Engine
+from streamer.engine.events import Alert, Estimate
+from streamer.engine.fleet import Fleet
+from streamer.engine.life import Snapshot
+from streamer.engine.policy import Policy
+from streamer.model.reading import Reading, Rejection
+from streamer.service.typed import typed
+
+HOUR = 3600.0
+DAY = 24 * HOUR
+BEGAN = 1_750_000_000.0
+NOW = BEGAN + 400 * DAY
+
+
+class Bench:
+    def __init__(self, prior, installs=None, **settings):
+        self.fleet = Fleet("pumps", prior, typed(settings, Policy), installs)
+        self.engine = Engine([self.fleet])
+        self.now = NOW
+        self.events = []
+
+    def send(self, *readings, retained=False):
+        for reading in readings:
+            self.engine.read(self.fleet, reading, retained)
+        self.events += self.engine.drain(self.now)
+        return self
+
+    def one_by_one(self, readings):
+        for reading in readings:
+            self.send(reading)
+        return self
+
+    def wait(self, seconds):
+        self.now += seconds
+        self.engine.tick(self.now)
+        return self.send()
+
+    def obey(self, command, component="p", **fields):
+        reply = self.engine.obey(
+            component, typed({"command": command, **fields}, Command), self.now
+        )
+        self.send()
+        return reply
+
+    def moved_to(self, other):
+        """The other bench, given this one's lives by way of their stored form."""
+        snapshots = [self.fleet.roster.snapshot(life) for life in self.engine.lives()]
+        other.now = self.now
+        stored = msgspec.msgpack.decode(msgspec.msgpack.encode(snapshots), type=list[Snapshot])
+        other.engine.restore(stored, other.now)
+        return other.send()
+
+    def of(self, kind):
+        return [event for event in self.events if isinstance(event, kind)]
+
+    @property
+    def estimate(self):
+        return self.of(Estimate)[-1]
+
+    @property
+    def numbers(self):
+        e = self.estimate
+        return pytest.approx((e.readings, e.age, e.level, e.rul_low, e.rul, e.rul_high), rel=1e-7)
+
+    def agrees_with(self, other):
+        return self.numbers.expected == other.numbers
+
+    @property
+    def reasons(self):
+        return [rejection.reason for rejection in self.of(Rejection)]
+
+    def alerts(self, rule=None):
+        found = [alert for alert in self.of(Alert) if rule in (None, alert.rule)]
+        return [alert.state if rule else (alert.rule, alert.state) for alert in found]
+
+
+def aged(pairs, name="p"):
+    return [Reading(name, (value,), age=age) for age, value in pairs]
+
+
+def stamped(pairs, began=BEGAN, name="p"):
+    return [Reading(name, (value,), time=began + age * HOUR) for age, value in pairs]

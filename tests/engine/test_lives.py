@@ -1,0 +1,142 @@
+from dataclasses import replace
+
+import pytest
+
+from streamer.engine.engine import Engine
+from streamer.engine.events import Ended, Withdrawn
+from streamer.engine.fleet import Fleet
+from streamer.errors import StreamerError
+from streamer.fitting.fit import fit_prior
+from streamer.fitting.simulation import DEMO_THRESHOLD, demo_fleet
+from streamer.model.bins import Bins
+from streamer.model.reading import Reading
+from tests.engine.bench import BEGAN, HOUR, NOW, aged, stamped
+
+
+@pytest.fixture
+def successor(fielded):
+    record = fielded.records[1]
+    return list(zip(record.ages.tolist(), record.values[:, 0].tolist(), strict=True))[:30]
+
+
+def test_reset_keeps_the_old_life_and_begins_afresh(bench, pump, successor):
+    running = bench().send(*aged([*pump, (pump[-1][0] + 50, 7.5)]))
+    assert running.obey("reset").ok
+    (ended,) = running.of(Ended)
+    assert (ended.outcome, ended.age) == ("failed", pump[-1][0] + 50)
+    assert (running.estimate.readings, running.estimate.life, running.estimate.state) == (
+        0,
+        2,
+        "ok",
+    )
+    assert running.alerts("threshold") == running.alerts("warning") == ["active", "cleared"]
+    assert running.send(*aged(successor)).agrees_with(bench().send(*aged(successor)))
+
+
+def test_a_part_taken_out_early_counts_as_replaced(bench, pump):
+    running = bench().send(*aged(pump[:30]))
+    running.obey("reset")
+    assert running.of(Ended)[0].outcome == "replaced"
+
+
+def test_the_old_lifes_readings_do_not_enter_the_new_one(bench, pump):
+    running = bench().send(*stamped(pump))
+    running.obey("reset")
+    running.send(*stamped(pump[-3:])).send(*aged(pump[-1:]), retained=True)
+    assert running.estimate.readings == 0
+
+
+def test_a_calendar_life_begins_at_the_reset(bench, pump):
+    running = bench().send(*stamped(pump[:30]))
+    running.obey("reset")
+    running.wait(7 * HOUR).send(Reading("p", (2.0,), time=NOW + 7 * HOUR))
+    assert (running.estimate.age, running.estimate.age_assumed) == (pytest.approx(7), False)
+
+
+def test_a_reset_dated_in_the_past_gives_the_new_part_its_readings(bench, pump, successor):
+    changed = BEGAN + 3300 * HOUR
+    running = bench().send(*stamped(pump[:61]), *stamped(successor, began=changed))
+    assert running.obey("reset", installed="2025-10-31T03:06:40Z").ok
+    assert running.of(Ended)[0].age == pytest.approx(3300)
+    assert running.estimate.age == pytest.approx(successor[-1][0])
+    clean = bench().send(*aged(successor)).estimate
+    assert running.estimate.rul == pytest.approx(clean.rul, rel=0.05)
+
+
+def test_a_command_with_a_known_id_is_not_repeated(bench, pump):
+    running = bench().send(*aged(pump[:10]))
+    running.obey("reset", id="a")
+    assert running.send(*aged(pump[:3])).obey("reset", id="a").ok
+    assert (running.estimate.life, running.estimate.readings) == (2, 3)
+
+
+def test_retire_withdraws_everything_and_a_retained_reading_does_not_undo_it(bench, pump):
+    running = bench().send(*aged(pump[:-8]))
+    running.obey("retire")
+    assert running.of(Withdrawn) == [Withdrawn("p", "warning"), Withdrawn("p")]
+    assert running.engine.changes() == {"p": None}
+    running.send(*aged(pump[:1]), retained=True)
+    assert list(running.engine.lives()) == []
+
+
+def test_a_command_for_an_unknown_component_is_refused(bench):
+    assert not bench().obey("reset", "nobody").ok
+
+
+def unannounced(form, pump, successor):
+    if form is aged:
+        return aged(pump[:-5]), aged(successor)
+    return stamped(pump[:-5]), stamped(successor, began=BEGAN + pump[-5][0] * HOUR)
+
+
+@pytest.mark.parametrize("form", [aged, stamped])
+def test_an_unannounced_replacement_alerts_and_a_reset_then_sorts_it_out(
+    bench, pump, successor, form
+):
+    old, new = unannounced(form, pump, successor)
+    running = bench().send(*old).one_by_one(new)
+    assert running.alerts("replaced") == ["active"]
+    running.obey("reset")
+    assert running.agrees_with(bench().send(*aged(successor)))
+    assert running.of(Ended)[0].age == pytest.approx(pump[-6][0])
+
+
+@pytest.mark.parametrize("form", [aged, stamped])
+def test_an_unannounced_replacement_resets_if_so_set(bench, pump, successor, form):
+    old, new = unannounced(form, pump, successor)
+    running = bench(on_replacement="reset").send(*old, *new)
+    assert running.agrees_with(bench().send(*aged(successor)))
+    (ended,) = running.of(Ended)
+    assert Bins.from_bytes(ended.bins, ended.sensors).values[-1, 0] > 5
+
+
+@pytest.mark.parametrize("dip", [[2.0], [2.0] * 3, [0.0] * 10])
+def test_a_dropout_or_a_machine_at_rest_is_no_replacement(bench, pump, dip):
+    values = [value for _, value in pump]
+    values[-20 : len(dip) - 20] = dip
+    readings = stamped(zip([age for age, _ in pump], values, strict=True))
+    assert bench(on_replacement="reset").send(*readings).estimate.life == 1
+
+
+def test_a_new_prior_is_applied_to_the_stored_bins(bench, pump):
+    other = fit_prior(demo_fleet(20, seed=9), threshold=DEMO_THRESHOLD, method="mixed", name="new")
+    moved = bench().send(*aged(pump[:50])).moved_to(bench(prior=other)).estimate
+    fresh = bench(prior=other).send(*aged(pump[:50])).estimate
+    assert (moved.prior, moved.readings) == ("new", 50)
+    assert moved.rul == pytest.approx(fresh.rul, rel=0.03)
+
+
+def test_a_prior_in_another_unit_is_refused(bench, prior, pump):
+    with pytest.raises(StreamerError, match="--age-unit hours"):
+        bench().send(*aged(pump[:5])).moved_to(bench(prior=replace(prior, age_unit="days")))
+
+
+def test_a_name_belongs_to_one_fleet_and_their_number_is_limited(prior):
+    one, other = Fleet("one", prior), Fleet("other", prior)
+    engine = Engine([one, other], max_components=2)
+    for fleet, name in [(one, "a"), (other, "a"), (other, "b"), (one, "c")]:
+        engine.read(fleet, *aged([(0, 2.0)], name))
+    details = [event.detail for event in engine.drain(NOW) if hasattr(event, "detail")]
+    assert "`suffix`" in details[0]
+    assert "`max_components`" in details[1]
+    assert [life.component for life in engine.lives()] == ["a", "b"]
