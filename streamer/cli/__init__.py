@@ -12,24 +12,24 @@ import typer
 
 from streamer.cli.console import errors
 from streamer.errors import StreamerError
+from streamer.model.words import printable
 
 # Each name is a module here, with a function of the same name.
 COMMANDS = {
-    "Try it": [
-    ],
-    "Learn from a history": [
-    ],
-    "Monitor": [
-    ],
-    "Work with a feed": [
-    ],
+    "Try it": ["demo"],
+    "Learn from a history": ["fit", "inspect"],
+    "Monitor": ["predict", "run", "check", "watch", "command", "export", "backup"],
+    "Work with a feed": ["replay", "record", "discover"],
 }
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
 for panel, names in COMMANDS.items():
     for name in names:
         command = getattr(import_module(f"streamer.cli.{name}"), name)
-        app.command(name, rich_help_panel=panel)(command)
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name, rich_help_panel=panel)
+        else:
+            app.command(name, rich_help_panel=panel)(command)
 
 
 def _print_version(asked: bool) -> None:
@@ -52,5 +52,6 @@ def main() -> None:
     try:
         app(prog_name="streamer")
     except StreamerError as error:
-        errors.print(f"Error: {error}", style="red", soft_wrap=True)
+        lines = map(printable, f"Error: {error}".split("\n"))
+        errors.print("\n".join(lines), style="red", soft_wrap=True)
         sys.exit(1)

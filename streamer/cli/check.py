@@ -1,0 +1,31 @@
+"""`streamer check`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamer.cli.connection import Connection, with_connection
+from streamer.cli.console import output
+from streamer.model.words import printable
+
+
+@with_connection
+def check(
+    connection: Connection,
+    settings: Annotated[Path, typer.Argument(help="The settings file.")],
+    seconds: Annotated[float, typer.Option(min=0, help="How long to listen for readings.")] = 3,
+    offline: Annotated[bool, typer.Option("--offline", help="Do not try the broker.")] = False,
+) -> None:
+    """Check the settings, their priors, the connection, and what the topics carry."""
+    from streamer.service.checking import describe_fleets, try_broker
+    from streamer.service.eventloop import run_until_signalled
+    from streamer.service.pipeline import Pipeline
+    from streamer.service.settings import load_settings
+
+    pipeline = Pipeline(connection.over(load_settings(settings)))
+    for line in describe_fleets(pipeline):
+        output.print(printable(line), soft_wrap=True)
+    if not offline and not pipeline.settings.broker.embedded:
+        for line in run_until_signalled(lambda: try_broker(pipeline, seconds)) or ():
+            output.print(printable(line), soft_wrap=True)

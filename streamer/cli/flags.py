@@ -1,0 +1,46 @@
+"""Groups of flags that several commands share, which Typer has no notion of."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import typer
+
+Command = Callable[..., None]
+
+
+def panel(title: str) -> Callable[..., Any]:
+    """A maker of flags that `--help` shows together."""
+
+    def flag(name: str, explanation: str, metavar: str | None = None) -> Any:
+        return typer.Option(
+            name, help=explanation, metavar=metavar, rich_help_panel=title, show_default=False
+        )
+
+    return flag
+
+
+def flag_group(parameter: str, build: Callable[..., object]) -> Callable[[Command], Command]:
+    """A decorator that gives a command the flags of `build`, and its result as `parameter`.
+
+    A command that has its own parameter of the same name as a flag shares it.
+    """
+    flags = inspect.signature(build).parameters
+
+    def decorate(command: Command) -> Command:
+        own = dict(inspect.signature(command).parameters)
+        del own[parameter]
+        merged = [*own.values(), *(flag for name, flag in flags.items() if name not in own)]
+
+        @wraps(command)
+        def wrapper(**given: Any) -> None:
+            built = build(**{name: given[name] for name in flags})
+            command(**{name: given[name] for name in own}, **{parameter: built})
+
+        parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in merged]
+        wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        wrapper.__annotations__ = {each.name: each.annotation for each in parameters}
+        return wrapper
+
+    return decorate

@@ -1,0 +1,37 @@
+"""`streamer record`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamer.cli.connection import Connection, with_connection
+from streamer.cli.console import errors, progress
+
+
+@with_connection
+def record(
+    connection: Connection,
+    topic: Annotated[
+        list[str], typer.Option(metavar="FILTER", help="What to record. May be repeated.")
+    ],
+    out: Annotated[Path, typer.Option("--output", "-o", help="Added to, if it exists.")],
+    seconds: Annotated[float | None, typer.Option(min=0, help="Stop after this long.")] = None,
+    count: Annotated[int | None, typer.Option(min=1, help="Stop after so many messages.")] = None,
+) -> None:
+    """Write a feed to a file of JSON lines, which `replay` and `fit` read."""
+    from streamer.formats.topics import Template
+    from streamer.service import feeds
+    from streamer.service.eventloop import run_until_signalled
+    from streamer.service.topics import disjoint
+
+    broker, filters = connection.broker, sorted(disjoint(Template(each).filter for each in topic))
+
+    def advance(messages: int) -> None:
+        if not messages:
+            errors.print(f"Recording {', '.join(filters)} from {broker}. Ctrl-C stops.")
+        bar.advance(messages)
+
+    with progress("Recording", count) as bar:
+        run_until_signalled(lambda: feeds.record(broker, filters, out, seconds, count, advance))
+    errors.print(f"Recorded {bar.done:,} messages in {out}.", soft_wrap=True)

@@ -1,0 +1,150 @@
+"""`streamer replay`"""
+
+import math
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from streamer.cli.connection import Connection, with_connection
+from streamer.cli.console import errors, output, progress
+from streamer.cli.layout import Layout, read_tables, with_layout
+from streamer.cli.policy import PolicyFlags, with_policy
+from streamer.cli.run import settings_from
+from streamer.errors import StreamerError
+
+if TYPE_CHECKING:
+    from streamer.formats.recording import Recorded
+    from streamer.service.pipeline import News
+    from streamer.service.settings import Settings
+
+
+@with_layout
+@with_connection
+@with_policy
+def replay(
+    files: Annotated[list[Path], typer.Argument(help="A history, or recordings.")],
+    connection: Connection,
+    layout: Layout,
+    policy: PolicyFlags,
+    topic: Annotated[
+        str | None,
+        typer.Option(metavar="TEMPLATE", help="The readings' topic. Default: sensors/{component}"),
+    ] = None,
+    speed: Annotated[
+        str | None,
+        typer.Option(
+            metavar="X",
+            help="Times the feed's own pace, or max. Default: 1 for a recording, max for a table.",
+        ),
+    ] = None,
+    prior: Annotated[
+        Path | None, typer.Option(help="Run the engine here, with this prior.")
+    ] = None,
+    settings: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Run the engine here, with these settings.")
+    ] = None,
+    json: Annotated[
+        bool, typer.Option("--json", help="With no broker: every estimate and alert, a line each.")
+    ] = False,
+) -> None:
+    """Publish a history or a recording; or, with no broker, try a prior and rules on it."""
+    if "url" in connection.given:
+        if prior or policy:
+            raise StreamerError(
+                "With --broker the running engine answers. Leave out one of the two."
+            )
+        _publish(files, layout, connection, topic, speed)
+    elif prior or settings:
+        _try_offline(files, layout, settings_from(settings, policy, prior=prior, topic=topic), json)
+    else:
+        raise StreamerError("Give --broker URL to publish, or --prior or --settings to run here.")
+
+
+def _publish(
+    files: list[Path], layout: Layout, connection: Connection, topic: str | None, speed: str | None
+) -> None:
+    from streamer.formats.recording import is_recording, read_recording
+    from streamer.formats.topics import Template
+    from streamer.service.eventloop import run_until_signalled
+    from streamer.service.feeds import as_messages, publish
+    from streamer.service.settings import DEFAULT_TOPIC
+
+    topics, recorded = connection.topics, all(map(is_recording, files))
+    pace = _pace(speed or ("1" if recorded else "max"))
+    if recorded:
+        wanted = Template(topic or "#")
+
+        def feed() -> Iterator["Recorded"]:
+            for message in (message for file in files for message in read_recording(file)):
+                answer = topics.owns(message.topic) and not topics.component(
+                    "command", message.topic
+                )
+                if not answer and wanted.match(message.topic) is not None:
+                    yield message
+
+        messages, total = feed(), sum(1 for _ in feed())
+    else:
+        history = read_tables(files, layout)
+        by_date = all(record.installed is not None for record in history.records)
+        messages = as_messages(history, Template(topic or DEFAULT_TOPIC), by_date)
+        total = sum(len(record.ages) for record in history.records)
+    with progress("Publishing", total) as bar:
+        run_until_signalled(lambda: publish(connection.broker, messages, pace, bar.advance))
+    errors.print(f"Published {bar.done:,} of {total:,} messages to {connection.broker}.")
+
+
+def _pace(speed: str) -> float:
+    try:
+        pace = math.inf if speed.lower() == "max" else float(speed.removesuffix("x"))
+    except ValueError:
+        pace = math.nan
+    if not pace >= 0:
+        raise StreamerError(f"{speed!r} is no speed. Give a number such as 60, or max.")
+    return pace or math.inf
+
+
+def _try_offline(files: list[Path], layout: Layout, settings: "Settings", json: bool) -> None:
+    from streamer.formats.recording import is_recording, read_recording
+    from streamer.service.offline import play, play_history
+    from streamer.service.pipeline import Pipeline
+
+    pipeline = Pipeline(settings)
+    if all(map(is_recording, files)):
+        news = play(pipeline, (message for file in files for message in read_recording(file)))
+    elif len(settings.fleets) == 1:
+        (fleet,) = pipeline.engine.fleets.values()
+        news = play_history(pipeline, fleet, read_tables(files, layout, fleet.prior.inputs))
+    else:
+        raise StreamerError("A table has no topics to tell fleets by. Use settings with one fleet.")
+    _print(news, json)
+
+
+def _print(news: Iterable["News"], json: bool) -> None:
+    from collections import Counter
+
+    from streamer.cli.views import alert_line, estimates_table
+    from streamer.engine.events import Alert, Estimate, encode
+    from streamer.model.words import printable
+    from streamer.service.pipeline import DeadLetter
+
+    latest: dict[str, Estimate] = {}
+    rejected: Counter[str] = Counter()
+    examples: dict[str, str] = {}
+    for item in news:
+        if isinstance(item, DeadLetter):
+            rejected[item.reason] += 1
+            examples.setdefault(item.reason, f"{item.topic or item.component}: {item.detail}")
+        elif isinstance(item, Estimate):
+            latest[item.component] = item
+        if json and isinstance(item, Estimate | Alert):
+            typer.echo(encode(item))
+        elif isinstance(item, Alert):
+            output.print(alert_line(item), soft_wrap=True)
+    for reason, count in rejected.items():
+        errors.print(printable(f"Set aside {count:,} such as {examples[reason]}"), soft_wrap=True)
+    if not latest:
+        raise StreamerError("No message held a reading. Check --topic against the file's topics.")
+    if not json:
+        output.print(estimates_table(latest.values()))

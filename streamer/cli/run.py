@@ -1,0 +1,87 @@
+"""`streamer run`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from streamer.cli.connection import Connection, with_connection
+from streamer.cli.policy import PolicyFlags, with_policy
+from streamer.errors import StreamerError
+
+if TYPE_CHECKING:
+    from streamer.service.settings import Settings
+
+
+@with_connection
+@with_policy
+def run(
+    connection: Connection,
+    policy: PolicyFlags,
+    settings: Annotated[
+        Path | None, typer.Argument(help="A TOML file, for anything beyond these flags.")
+    ] = None,
+    prior: Annotated[Path | None, typer.Option(help="A prior, as `fit` writes it.")] = None,
+    topic: Annotated[
+        str | None,
+        typer.Option(metavar="TEMPLATE", help="Where readings come. Default: sensors/{component}"),
+    ] = None,
+    state: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where state is kept. Default: per user.")
+    ] = None,
+    installs: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A table of components' install dates.")
+    ] = None,
+    embedded_broker: Annotated[
+        bool, typer.Option("--embedded-broker", help="Start a broker at the --broker address.")
+    ] = False,
+    home_assistant: Annotated[
+        bool, typer.Option("--home-assistant", help="Announce components to Home Assistant.")
+    ] = False,
+    commands: Annotated[bool, typer.Option(help="Obey reset, acknowledge and the like.")] = True,
+) -> None:
+    """Read sensor topics, and publish estimates and alerts."""
+    from msgspec.structs import replace
+
+    from streamer.service.eventloop import run_until_signalled
+    from streamer.service.logs import configure_logs
+    from streamer.service.reloading import keep_current
+    from streamer.service.runner import opened, together
+    from streamer.service.session import Session
+    from streamer.service.settings import HomeAssistantSettings
+    from streamer.service.silence import explain_silence
+
+    def read() -> "Settings":
+        fleet = {"prior": prior, "topic": topic, "installs": installs}
+        given = connection.over(settings_from(settings, policy, **fleet))
+        discovery = given.home_assistant or (HomeAssistantSettings() if home_assistant else None)
+        return replace(
+            given,
+            state=state or given.state,
+            commands=commands and given.commands,
+            broker=replace(given.broker, embedded=embedded_broker or given.broker.embedded),
+            home_assistant=discovery,
+        )
+
+    async def serve() -> None:
+        async with opened(read()) as service:
+            reloading = keep_current(service, read, [settings] if settings else [])
+            await together(Session(service).run(), reloading, explain_silence(service))
+
+    configure_logs()
+    run_until_signalled(serve)
+
+
+def settings_from(file: Path | None, policy: PolicyFlags, **flags: Path | str | None) -> "Settings":
+    """From a file, or else from the flags for one fleet."""
+    from streamer.service.settings import Settings, load_settings
+    from streamer.service.typed import typed
+
+    fleet: dict[str, Any] = policy | {name: str(value) for name, value in flags.items() if value}
+    if file and fleet:
+        raise StreamerError(
+            f"With a settings file, the fleet's {next(iter(fleet))} belongs in {file}."
+        )
+    if not file and "prior" not in fleet:
+        raise StreamerError("Give --prior FILE, or a settings file. `streamer fit` makes a prior.")
+    return load_settings(file) if file else typed({"fleet": [fleet]}, Settings)

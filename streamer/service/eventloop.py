@@ -1,0 +1,33 @@
+"""Running a coroutine until it ends or a signal asks it to."""
+
+import asyncio
+import signal
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+def run_until_signalled(main: Callable[[], Awaitable[T]]) -> T | None:
+    """SIGINT and SIGTERM cancel it, so that it can tidy up. A second one cuts that short."""
+
+    async def guarded() -> T | None:
+        task = asyncio.ensure_future(main())
+        for number in (signal.SIGINT, signal.SIGTERM):
+            on_signal(number, task.cancel)
+        with suppress(asyncio.CancelledError):
+            return await task
+        return None
+
+    # Paho needs `add_reader`, which the default loop on Windows lacks.
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        return runner.run(guarded())
+
+
+def on_signal(number: int, action: Callable[[], object]) -> None:
+    loop = asyncio.get_running_loop()
+    try:
+        loop.add_signal_handler(number, action)
+    except NotImplementedError:  # Windows
+        signal.signal(number, lambda *_: loop.call_soon_threadsafe(action))

@@ -1,0 +1,77 @@
+"""How the engine itself is doing."""
+
+from collections import Counter, deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import structlog
+
+from streamer.engine.events import Alert, Estimate, Reply
+from streamer.service.pipeline import DeadLetter, News
+
+_LOGGED_EACH = 10
+
+log = structlog.get_logger()
+
+
+@dataclass
+class Health:
+    started: float
+    connected: bool = False
+    problem: str | None = None  # why readings are not being taken, in a sentence
+    connections: int = 0
+    messages: int = 0
+    readings: int = 0
+    duplicates: int = 0
+    estimates: int = 0
+    alerts: int = 0
+    rejected: Counter[str] = field(default_factory=Counter)
+    recent_rejections: deque[DeadLetter] = field(default_factory=lambda: deque(maxlen=50))
+    last_message: float | None = None
+    lag: float = 0.0  # seconds from the newest reading's timestamp, or arrival, to its commit
+    _logged: dict[str, set[str | None]] = field(default_factory=dict)
+
+    @property
+    def ok(self) -> bool:
+        return self.connected and self.problem is None
+
+    def account(
+        self, news: Sequence[News], messages: int, tally: Counter[str], arrived: float, now: float
+    ) -> None:
+        """Count a batch that has been stored."""
+        self.messages += messages
+        self.readings += tally["counted"]
+        self.duplicates += tally["duplicate"]
+        newest = None
+        for item in news:
+            if isinstance(item, Estimate):
+                self.estimates += 1
+                newest = item.time
+            elif isinstance(item, Alert):
+                self.alerts += 1
+                log.info(item.message, rule=item.rule, state=item.state)
+            elif isinstance(item, Reply):
+                log.info(item.message, command=item.command, component=item.component, ok=item.ok)
+            elif isinstance(item, DeadLetter):
+                self._reject(item)
+        if messages:
+            self.last_message = arrived
+        if newest and tally["counted"]:
+            self.lag = max(now - newest.timestamp(), 0.0)
+
+    def _reject(self, letter: DeadLetter) -> None:
+        """Count it. Log the first of each reason from each source, and only for a few sources."""
+        self.rejected[letter.reason] += 1
+        self.recent_rejections.append(letter)
+        logged, source = (
+            self._logged.setdefault(letter.reason, set()),
+            letter.topic or letter.component,
+        )
+        if source not in logged and len(logged) < _LOGGED_EACH:
+            logged.add(source)
+            log.warning(
+                f"Set aside: {letter.detail} More like it are counted, not logged.",
+                reason=letter.reason,
+                source=source,
+                payload=(letter.payload or "")[:200],
+            )

@@ -1,0 +1,258 @@
+"""One connection to the broker: paho, driven on the asyncio loop, acknowledging by hand."""
+
+import asyncio
+import socket
+import zlib
+from collections.abc import Callable, Collection, Iterable
+from contextlib import suppress
+from typing import Any, NamedTuple, Self
+
+from paho.mqtt import client as paho
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+from paho.mqtt.subscribeoptions import SubscribeOptions
+
+from streamer.service.broker import Broker, Denied, failure
+from streamer.service.pipeline import Message
+from streamer.service.topics import Publication
+
+BATCH = 2000
+BATCH_BYTES = 16 * 2**20
+"""With this much waiting, the socket is not read, and the broker holds the rest."""
+RECEIVE_MAXIMUM = 20_000
+SESSION_EXPIRY = 30 * 86_400
+PATIENCE = 10.0
+
+
+class Delivery(NamedTuple):
+    message: Message
+    packet_id: int  # 0 at QoS 0
+    again: bool  # the broker has sent it before
+
+    @property
+    def receipt(self) -> int:
+        """The same for a message and its redelivery, and for no other in flight."""
+        topic, payload, _ = self.message
+        return self.packet_id << 32 | zlib.crc32(payload, zlib.crc32(topic.encode()))
+
+
+class Link:
+    def __init__(self, broker: Broker, client_id: str, protocol: str, wake: asyncio.Event) -> None:
+        self.broker = broker
+        self.protocol = protocol
+        self.resumed = False  # the broker still had our session
+        self.window = 1000  # QoS 1 messages that the broker takes at a time
+        self.lost: str | None = None
+        self.on_answer: Callable[[int, str | None], None] = lambda packet_id, refusal: None
+        self._trouble = "it closed the connection"
+        self._wake = wake
+        self._loop = asyncio.get_running_loop()
+        self._inbox: list[Delivery] = []
+        self._inbox_bytes = 0
+        self._packets = 0
+        self._descriptor: int | None = None
+        self._reading = False
+        self._awaited: dict[int, asyncio.Future[list[ReasonCode]]] = {}  # 0 is the connection
+        self._client = self._make_client(client_id)
+
+    @classmethod
+    async def open(
+        cls, broker: Broker, client_id: str, protocol: str, will: Publication, wake: asyncio.Event
+    ) -> Self:
+        """`wake` is set whenever there is something to take, room to write, or the link is lost."""
+        link = cls(broker, client_id, protocol, wake)
+        link._client.will_set(will.topic, will.payload, qos=1, retain=True)
+        try:
+            await link._connect()
+        except BaseException:
+            link.drop()
+            raise
+        return link
+
+    async def subscribe(self, filters: Collection[str], former: Collection[str]) -> None:
+        if stale := [topic for topic in former if topic not in filters]:
+            self._client.unsubscribe(stale)
+        options = SubscribeOptions(qos=1, noLocal=True) if self.protocol == "5" else 1
+        wanted: list[Any] = [(topic, options) for topic in filters]
+        _, packet_id = self._client.subscribe(wanted)
+        for topic, code in zip(filters, await self._answer(packet_id), strict=False):
+            if code.is_failure:
+                raise Denied(
+                    f"{self.broker} refused the subscription to {topic!r}: {code}. "
+                    "Let this user read it in the broker's access rules."
+                )
+
+    def take(self) -> list[Delivery]:
+        """Everything that the socket held, up to a batch."""
+        batch, self._inbox, self._inbox_bytes = self._inbox, [], 0
+        if not self._reading:
+            self._loop.call_soon(self._listen)
+        return batch
+
+    def acknowledge(self, batch: Iterable[Delivery]) -> None:
+        for delivery in batch:
+            if delivery.packet_id:
+                self._client.ack(delivery.packet_id, 1)
+
+    def publish(self, publication: Publication, qos: int) -> int | None:
+        """The packet id that the answer will carry; None if it has to be tried again."""
+        sent = self._client.publish(publication.topic, publication.payload, qos, publication.retain)
+        return None if sent.rc else sent.mid
+
+    def flush(self) -> bool:
+        """Write what the socket takes. Returns whether that was all."""
+        self._client.loop_write()
+        if self._descriptor is not None and self._client.want_write():
+            self._loop.add_writer(self._descriptor, self._writable)
+        return self.lost is None and not self._client.want_write()
+
+    def keep_alive(self) -> None:
+        self._client.loop_misc()
+        self.flush()
+
+    async def close(self) -> None:
+        """Leave in good order, so that the broker does not publish the will."""
+        self._client.disconnect()
+        self.flush()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(2):
+                while self.lost is None:
+                    self._wake.clear()
+                    await self._wake.wait()
+        self.drop()
+
+    def drop(self) -> None:
+        sock = self._client.socket()
+        self._closed()
+        if sock is not None:
+            sock.close()
+
+    def _make_client(self, client_id: str) -> paho.Client:
+        five, address = self.protocol == "5", self.broker.address
+        client = paho.Client(
+            CallbackAPIVersion.VERSION2,
+            client_id,
+            clean_session=None if five else False,
+            protocol=paho.MQTTv5 if five else paho.MQTTv311,
+            transport=address.transport,
+            reconnect_on_failure=False,
+            manual_ack=True,
+        )
+        client.max_inflight_messages_set(0)  # the outbox keeps to `window`
+        client.username_pw_set(*self.broker.login())
+        client.ws_set_options(address.path)
+        if tls := self.broker.tls():
+            client.tls_set_context(tls)
+        client.on_connect = self._on_connect
+        client.on_message = self._on_message
+        client.on_subscribe = lambda _, __, mid, codes, ___: self._resolve(mid, codes)
+        client.on_log = self._on_log
+        return client
+
+    async def _connect(self) -> None:
+        address, options = self.broker.address, dict[str, Any]()
+        if self.protocol == "5":
+            properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+            properties.SessionExpiryInterval = SESSION_EXPIRY
+            properties.ReceiveMaximum = RECEIVE_MAXIMUM
+            options = {"clean_start": False, "properties": properties}
+        try:
+            await asyncio.to_thread(
+                self._client.connect, address.host, address.port, self.broker.keepalive, **options
+            )
+        except (OSError, paho.WebsocketConnectionError) as error:
+            raise failure(self.broker, error) from None
+        if (sock := self._client.socket()) is None:
+            raise failure(self.broker, ConnectionError(self._trouble))
+        self._descriptor = sock.fileno()
+        with socket.socket(fileno=socket.dup(self._descriptor)) as raw:
+            raw.setblocking(False)
+            raw.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._client.on_socket_register_write = lambda *_: None  # written in `flush`
+        self._client.on_socket_close = self._closed
+        self._loop.call_soon(self._listen)
+        (code,) = await self._answer(0)
+        if code.is_failure:
+            raise failure(self.broker, ConnectionError(str(code)), reached=True)
+        self._client.on_log = None
+
+    async def _answer(self, packet_id: int | None) -> list[ReasonCode]:
+        if packet_id is None or self.lost is not None:
+            raise failure(self.broker, ConnectionError(self._trouble))
+        answer: asyncio.Future[list[ReasonCode]] = self._loop.create_future()
+        self._awaited[packet_id] = answer
+        self.flush()
+        try:
+            async with asyncio.timeout(PATIENCE if packet_id == 0 else None):
+                return await answer
+        except (TimeoutError, ConnectionError) as error:
+            raise failure(self.broker, error, reached=True) from None
+
+    def _listen(self) -> None:
+        if self._descriptor is not None:
+            self._reading = True
+            self._loop.add_reader(self._descriptor, self._read)
+            self._read()
+
+    def _read(self) -> None:
+        # Only while reading: paho also calls it as it writes at QoS 0, with ids that come round.
+        self._client.on_publish = self._on_publish
+        while self._descriptor is not None:
+            if len(self._inbox) >= BATCH or self._inbox_bytes >= BATCH_BYTES:
+                self._reading = False
+                self._loop.remove_reader(self._descriptor)
+                break
+            before = self._packets
+            self._client.loop_read()
+            # TLS may hold bytes that the socket no longer shows.
+            if self._packets == before and not getattr(self._client.socket(), "pending", int)():
+                break
+        self._client.on_publish = None
+        self._wake.set()
+
+    def _writable(self) -> None:
+        if self._descriptor is not None:
+            self._loop.remove_writer(self._descriptor)
+        self.flush()
+        self._wake.set()
+
+    def _closed(self, *_: object) -> None:
+        if self._descriptor is not None:
+            self._loop.remove_reader(self._descriptor)
+            self._loop.remove_writer(self._descriptor)
+        self._descriptor, self.lost = None, self._trouble
+        for answer in self._awaited.values():
+            if not answer.done():
+                answer.set_exception(ConnectionError(self._trouble))
+        self._wake.set()
+
+    def _resolve(self, packet_id: int, codes: list[ReasonCode]) -> None:
+        self._packets += 1
+        if (answer := self._awaited.pop(packet_id, None)) and not answer.done():
+            answer.set_result(codes)
+
+    def _on_connect(self, _: Any, __: Any, flags: Any, code: ReasonCode, properties: Any) -> None:
+        self.resumed = flags.session_present
+        self.window = min(self.window, getattr(properties, "ReceiveMaximum", self.window))
+        self._resolve(0, [code])
+
+    def _on_message(self, _: Any, __: Any, packet: paho.MQTTMessage) -> None:
+        try:
+            topic = packet.topic
+        except UnicodeError:
+            topic = "\ufffd"
+        message = Message(topic, bytes(packet.payload), bool(packet.retain))
+        self._inbox.append(Delivery(message, packet.mid if packet.qos else 0, bool(packet.dup)))
+        self._inbox_bytes += len(packet.payload)
+        self._packets += 1
+
+    def _on_publish(self, _: Any, __: Any, packet_id: int, code: ReasonCode, ___: Any) -> None:
+        self._packets += 1
+        self.on_answer(packet_id, str(code) if code.is_failure else None)
+
+    def _on_log(self, _: Any, __: Any, level: int, text: str) -> None:
+        """Paho tells of a failed TLS handshake in its log alone."""
+        if level == paho.MQTT_LOG_ERR:
+            self._trouble = text.removeprefix("failed to receive on socket: ")

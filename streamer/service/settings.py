@@ -1,0 +1,119 @@
+"""The settings file, parsed once into types."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Annotated
+
+import platformdirs
+from msgspec import Meta, Struct, field
+
+from streamer.engine.engine import MAX_COMPONENTS
+from streamer.engine.fleet import Fleet
+from streamer.engine.policy import Policy
+from streamer.errors import StreamerError
+from streamer.formats.payloads import Source
+from streamer.formats.prior_file import load_prior
+from streamer.formats.tables import read_installs
+from streamer.formats.text import read_text
+from streamer.service.broker import Broker
+from streamer.service.topics import DEFAULT_PREFIX, Topics
+from streamer.service.typed import typed
+
+VERSION = 1
+MAX_BYTES = 2**20
+DEFAULT_TOPIC = "sensors/{component}"
+
+Name = Annotated[str, Meta(max_length=100)]
+
+
+class FleetSettings(Policy, frozen=True, kw_only=True):
+    name: Name = "fleet"
+    prior: Path
+    topic: str | None = None  # short for a source with nothing but a topic
+    own_sources: tuple[Source, ...] = field(default=(), name="source")
+    suffix: Name = ""
+    installs: Path | None = None
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        if self.topic is None and self.own_sources:
+            return self.own_sources
+        return (Source(topic=self.topic or DEFAULT_TOPIC), *self.own_sources)
+
+    def load(self) -> Fleet:
+        installs = read_installs(self.installs) if self.installs else {}
+        named = {name + self.suffix: time for name, time in installs.items()}
+        return Fleet(self.name, load_prior(self.prior), self, named)
+
+
+class Web(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    enabled: bool = True
+    host: str = "127.0.0.1"
+    port: Annotated[int, Meta(ge=0, le=65_535)] | None = None
+    token_file: Path | None = None
+    component_metrics: bool = False
+
+
+class HomeAssistantSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    prefix: str = "homeassistant"
+
+
+class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    version: int = VERSION
+    state: Path | None = None
+    prefix: str = DEFAULT_PREFIX
+    commands: bool = True
+    max_components: Annotated[int, Meta(ge=1)] = MAX_COMPONENTS
+    broker: Broker = Broker()
+    web: Web = Web()
+    home_assistant: HomeAssistantSettings | None = None
+    fleets: Annotated[tuple[FleetSettings, ...], Meta(min_length=1, max_length=1000)] = field(
+        name="fleet"
+    )
+
+    def __post_init__(self) -> None:
+        Topics(self.prefix)
+        if len({fleet.name for fleet in self.fleets}) < len(self.fleets):
+            raise ValueError("Give each fleet a `name` of its own")
+
+    @property
+    def folder(self) -> Path:
+        return self.state or default_state(self.broker, self.prefix)
+
+    @property
+    def files(self) -> list[Path]:
+        return [path for f in self.fleets for path in (f.prior, f.installs) if path is not None]
+
+
+def default_state(broker: Broker, prefix: str) -> Path:
+    """One engine speaks under one prefix on one broker, so these name its state."""
+    name = re.sub(r"[^\w.@-]", "_", f"{prefix}@{broker.address.host}-{broker.address.port}")
+    return platformdirs.user_state_path("streamer") / name
+
+
+def is_settings(path: Path) -> bool:
+    return path.suffix.lower() == ".toml"
+
+
+def load_settings(path: Path) -> Settings:
+    if path.suffix == ".prior":
+        raise StreamerError(f"{path} is a prior, and settings belong here. Use --prior {path}.")
+    text = read_text(path)
+    try:
+        if len(text) > MAX_BYTES:
+            raise StreamerError("it is larger than 1 MiB, the limit for settings.")
+        data = tomllib.loads(text)
+        if isinstance(version := data.get("version"), int) and version > VERSION:
+            raise StreamerError(f"version {version} is for a newer Streamer. Upgrade Streamer.")
+        if isinstance(data.get("fleet"), dict):  # [fleet] for [[fleet]]
+            data["fleet"] = [data["fleet"]]
+        settings: Settings = typed(data, Settings, path.parent)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise StreamerError(
+            f"{path} is not TOML: {error}. Text goes in straight quotes, "
+            "and a Windows path in single ones: 'C:\\priors\\pumps.prior'."
+        ) from None
+    except StreamerError as error:
+        raise StreamerError(f"{path}: {error}") from None
+    return settings
