@@ -2,13 +2,15 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
+from typing import Protocol
 
 import structlog
 
 from streamer.engine.commands import Command
 from streamer.engine.events import Ended, Reply
+from streamer.engine.life import Snapshot
 from streamer.errors import StreamerError
 from streamer.model.reading import Rejection
 from streamer.service.board import Board
@@ -17,7 +19,7 @@ from streamer.service.link import Delivery, Link
 from streamer.service.outbox import Outbox
 from streamer.service.pipeline import News, Pipeline
 from streamer.service.settings import Settings
-from streamer.service.store import Changes, Store, Unwritable
+from streamer.service.store import Changes, Unwritable
 from streamer.service.topics import Publication
 
 TICK = 1.0
@@ -26,8 +28,22 @@ _HARMFUL = Rejection("internal", "It met a fault in Streamer. Please report it, 
 log = structlog.get_logger()
 
 
+class Storage(Protocol):
+    """Where a service keeps its state. All that it gives is as of the latest commit."""
+
+    def commit(self, changes: Changes) -> Awaitable[None] | None:
+        """Stored on return, or else once the result is awaited. Either may raise `Unwritable`."""
+
+    def snapshots(self) -> list[Snapshot]: ...
+    def retired(self) -> set[str]: ...
+    def outbox(self) -> dict[int, Publication]: ...
+    def notes(self) -> dict[str, bytes]: ...
+    def receipts(self) -> set[int]: ...
+    def forget_receipts(self) -> None: ...
+
+
 class Service:
-    def __init__(self, settings: Settings, store: Store, clock: Callable[[], float] = time.time):
+    def __init__(self, settings: Settings, store: Storage, clock: Callable[[], float] = time.time):
         self.store = store
         self.clock = clock
         self.link: Link | None = None
@@ -44,14 +60,18 @@ class Service:
     def settings(self) -> Settings:
         return self.pipeline.settings
 
+    def equip(self, settings: Settings) -> tuple[Pipeline, Board]:
+        """What turns messages into news, and what turns news into publications."""
+        return Pipeline(settings), Board(settings, self.outbox)
+
     def load(self, settings: Settings) -> None:
         """Go back to the latest commit, under these settings. If that fails, nothing changes."""
-        pipeline, now = Pipeline(settings), self.clock()
+        (pipeline, board), now = self.equip(settings), self.clock()
         pipeline.recall(self.store.notes())
         pipeline.engine.retired = self.store.retired()
         pipeline.engine.listen(now)
         pipeline.engine.restore(self.store.snapshots(), now)
-        self.pipeline, self.board = pipeline, Board(settings, self.outbox)
+        self.pipeline, self.board = pipeline, board
         if fleets := sorted({snapshot.fleet for snapshot in pipeline.engine.dormant.values()}):
             log.warning(
                 "The state holds fleets that the settings lack. They are kept.", fleets=fleets
@@ -153,7 +173,8 @@ class Service:
         stuck = False
         while changes:
             try:
-                self.store.commit(changes)
+                if (pending := self.store.commit(changes)) is not None:
+                    await pending
                 break
             except Unwritable as error:
                 if not stuck:

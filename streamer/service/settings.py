@@ -59,6 +59,20 @@ class HomeAssistantSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fi
     prefix: str = "homeassistant"
 
 
+class Cluster(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    servers: Annotated[tuple[str, ...], Meta(min_length=1, max_length=100)]
+    name: Annotated[str, Meta(pattern=r"^[A-Za-z0-9-]{1,32}\Z")] = "streamer"
+    partitions: Annotated[int, Meta(ge=1, le=1024)] = 8
+    gateways: Annotated[int, Meta(ge=1, le=256)] = 1
+    replicas: Annotated[int, Meta(ge=1, le=5)] = 3
+    lease: Annotated[float, Meta(ge=1, le=600)] = 10.0  # seconds of silence that cost a worker all
+    username: str | None = None
+    password_file: Path | None = None
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+
+
 class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     version: int = VERSION
     state: Path | None = None
@@ -68,6 +82,7 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     broker: Broker = Broker()
     web: Web = Web()
     home_assistant: HomeAssistantSettings | None = None
+    cluster: Cluster | None = None
     fleets: Annotated[tuple[FleetSettings, ...], Meta(min_length=1, max_length=1000)] = field(
         name="fleet"
     )
