@@ -9,9 +9,9 @@ from streamer.errors import StreamerError
 from streamer.fitting import smoothing
 from streamer.fitting.smoothing import NODES, Binned
 from streamer.model.arrays import Bools, Floats
+from streamer.model.member import MAX_SCORES
 
 GRID = np.linspace(0, 1, 2 * len(NODES) - 1)
-MAX_COMPONENTS = 20
 
 
 @dataclass(frozen=True)
@@ -26,12 +26,15 @@ class Decomposition:
     covariance_bandwidth: float
 
 
-def decompose(curves: Sequence[tuple[Floats, Floats]]) -> Decomposition:
+def decompose(
+    curves: Sequence[tuple[Floats, Floats]], counts: Sequence[Floats] | None = None
+) -> Decomposition:
     """Section 2 of the paper, from complete, sparse or fragmented (ages, values) curves."""
     start = min(ages.min() for ages, _ in curves)
     span = max(ages.max() for ages, _ in curves) - start
     centre = np.concatenate([values for _, values in curves]).mean()
-    data = Binned.of([((ages - start) / (span or 1), values - centre) for ages, values in curves])
+    scaled = [((ages - start) / (span or 1), values - centre) for ages, values in curves]
+    data = Binned.of(scaled, counts)
     seen = data.counts > 0
     _require_enough(seen)
 
@@ -73,7 +76,7 @@ def principal_loadings(covariance: Floats, least: float) -> Floats:
     weights[[0, -1]] /= 2
     root = np.sqrt(weights)
     sizes, vectors = np.linalg.eigh(root[:, None] * covariance * root)
-    count = np.clip((sizes > max(least, 1e-8 * sizes[-1])).sum(), 1, MAX_COMPONENTS)
+    count = np.clip((sizes > max(least, 1e-8 * sizes[-1])).sum(), 1, MAX_SCORES)
     loadings = vectors * np.sqrt(np.maximum(sizes, least)) / root[:, None]
     return np.asarray(loadings.T[::-1][:count])
 

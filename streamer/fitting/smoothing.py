@@ -27,13 +27,17 @@ class Binned:
     values: Floats
 
     @classmethod
-    def of(cls, curves: Sequence[tuple[Floats, Floats]]) -> "Binned":
+    def of(
+        cls, curves: Sequence[tuple[Floats, Floats]], counts: Sequence[Floats] | None = None
+    ) -> "Binned":
+        """From (ages, values) curves. Where values are means already, `counts` says of how many."""
         sums = np.zeros((3, len(curves), len(NODES)))
         for row, (ages, values) in enumerate(curves):
             # The nudge keeps an age midway between nodes on one side, whatever its unit was.
             nodes = (ages * (len(NODES) - 1) + 0.5 + 1e-7).astype(np.intp)
-            sums[:, row] = [np.bincount(nodes, w, len(NODES)) for w in (None, ages, values)]
-        return cls(sums[0], *(sums[1:] / np.maximum(sums[0], 1)))
+            count = np.ones(len(ages)) if counts is None else counts[row]
+            sums[:, row] = [np.bincount(nodes, count * w, len(NODES)) for w in (1, ages, values)]
+        return cls(sums[0], *(sums[1:] / np.where(sums[0] > 0, sums[0], 1)))
 
 
 def kernel(distances: Floats, bandwidth: float) -> Floats:
