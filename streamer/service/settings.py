@@ -17,12 +17,15 @@ from streamer.formats.prior_file import load_prior
 from streamer.formats.tables import read_installs
 from streamer.formats.text import read_text
 from streamer.service.broker import Broker
-from streamer.service.topics import DEFAULT_PREFIX, Topics
+from streamer.service.topics import DEFAULT_PREFIX, Topics, disjoint
 from streamer.service.typed import typed
 
 VERSION = 1
 MAX_BYTES = 2**20
 DEFAULT_TOPIC = "sensors/{component}"
+
+_SERVER = re.compile(r"(nats|tls)://([\w.-]+|\[[\da-fA-F:]+\])(:\d{1,5})?", re.ASCII)
+_FILTER = re.compile(r"(?=.)(([^/+#\0]*|\+)/)*([^/+#\0]*|[+#])")
 
 Name = Annotated[str, Meta(max_length=100)]
 
@@ -63,7 +66,7 @@ class Cluster(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     servers: Annotated[tuple[str, ...], Meta(min_length=1, max_length=100)]
     name: Annotated[str, Meta(pattern=r"^[A-Za-z0-9-]{1,32}\Z")] = "streamer"
     partitions: Annotated[int, Meta(ge=1, le=1024)] = 8
-    gateways: Annotated[int, Meta(ge=1, le=256)] = 1
+    gateways: Annotated[tuple[str, ...], Meta(max_length=256)] = ()  # a topic filter for each
     replicas: Annotated[int, Meta(ge=1, le=5)] = 3
     lease: Annotated[float, Meta(ge=1, le=600)] = 10.0  # seconds of silence that cost a worker all
     username: str | None = None
@@ -71,6 +74,15 @@ class Cluster(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     ca_file: Path | None = None
     cert_file: Path | None = None
     key_file: Path | None = None
+
+    def __post_init__(self) -> None:
+        if not all(_SERVER.fullmatch(server) for server in self.servers):
+            raise ValueError("Write each server like nats://host:4222 or tls://host, with no login")
+        secure = {server.startswith("tls") for server in self.servers}
+        if secure != {True} and (True in secure or self.ca_file or self.cert_file):
+            raise ValueError("For TLS, every server needs a URL with tls://")
+        if not all(_FILTER.fullmatch(topic) for topic in self.gateways):
+            raise ValueError("Write each of `gateways` as a topic filter, like sensors/north/#")
 
 
 class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -91,6 +103,10 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
         Topics(self.prefix)
         if len({fleet.name for fleet in self.fleets}) < len(self.fleets):
             raise ValueError("Give each fleet a `name` of its own")
+        if self.cluster and len(self.cluster.gateways) > 1:
+            filters = [*self.cluster.gateways, Topics(self.prefix).every("command")]
+            if len(disjoint(filters)) < len(filters):
+                raise ValueError("No two `gateways` may share a topic, nor take the commands")
 
     @property
     def folder(self) -> Path:
