@@ -1,5 +1,6 @@
 """From distributions of residual life to what planners ask."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +33,25 @@ class Failures(NamedTuple):
     high: int
 
 
-def count_failures(chances: Floats, confidence: float) -> Failures:
+@dataclass(frozen=True)
+class Count:
+    """The distribution of a number of failures. Those of separate components add."""
+
+    expected: float
+    least: int
+    chances: list[float]  # of `least`, of one more, and so on
+
+    def __add__(self, other: "Count") -> "Count":
+        chances = np.convolve(self.chances, other.chances)
+        return _trimmed(self.expected + other.expected, self.least + other.least, chances)
+
+    def failures(self, confidence: float) -> Failures:
+        tail = (1 - confidence) / 2
+        low, high = self.least + np.searchsorted(np.cumsum(self.chances), [tail, 1 - tail])
+        return Failures(self.expected, int(low), int(high))
+
+
+def count_failures(chances: Floats) -> Count:
     """From each component's chance, taken as independent: the Poisson binomial distribution."""
     # The generating function is Π (1 − p + p z); multiply its factors in pairs, by FFT.
     size = 1 << max(len(chances) - 1, 0).bit_length()
@@ -42,6 +61,9 @@ def count_failures(chances: Floats, confidence: float) -> Failures:
         length = 2 * factors.shape[1] - 1
         spectra = np.fft.rfft(factors, length)
         factors = np.fft.irfft(spectra[::2] * spectra[1::2], length)
-    tail = (1 - confidence) / 2
-    low, high = np.searchsorted(np.cumsum(factors[0].clip(0)), [tail, 1 - tail])
-    return Failures(float(chances.sum()), int(low), int(min(high, len(chances))))
+    return _trimmed(float(chances.sum()), 0, factors[0].clip(0))
+
+
+def _trimmed(expected: float, least: int, chances: Floats) -> Count:
+    first, last = np.flatnonzero(chances > 1e-10)[[0, -1]].tolist()
+    return Count(expected, least + first, chances[first : last + 1].tolist())

@@ -15,7 +15,7 @@ from streamer.service.service import Service
 from streamer.service.settings import Settings
 
 POLL = 1.0
-_FIXED = ("state", "prefix", "broker", "web")
+_FIXED = ("state", "prefix", "broker", "web", "cluster")
 
 log = structlog.get_logger()
 

@@ -32,11 +32,14 @@ def test_the_count_of_failures_matches_enumeration(size):
     for failed in itertools.product([False, True], repeat=size):
         exact[sum(failed)] += np.where(failed, chances, 1 - chances).prod()
     low, high = np.searchsorted(exact.cumsum(), [0.05, 0.95])
-    assert count_failures(chances, 0.9) == pytest.approx((exact @ np.arange(size + 1), low, high))
+    halves = count_failures(chances[::2]) + count_failures(chances[1::2])
+    for count in (count_failures(chances), halves):
+        assert count.failures(0.9) == pytest.approx((exact @ np.arange(size + 1), low, high))
 
 
 def test_a_large_fleet_of_equals_is_binomial():
-    assert count_failures(np.full(10_000, 0.03), 0.9)[1:] == stats.binom.interval(0.9, 10_000, 0.03)
+    failures = count_failures(np.full(10_000, 0.03)).failures(0.9)
+    assert failures[1:] == stats.binom.interval(0.9, 10_000, 0.03)
 
 
 def test_dearer_failures_bring_the_replacement_forward(bench, pump):
