@@ -10,7 +10,12 @@ from streamer.fitting.simulation import DEMO_THRESHOLD, demo_fleet
 from streamer.formats.tables import write_table
 from streamer.service.broker import Broker
 from streamer.service.embedded import embedded_broker, free_port
-from tests.rig import MOSQUITTO, Client, Mosquitto, Process
+from tests.rig import MOSQUITTO, Client, Mosquitto, Process, require
+
+
+@pytest.fixture(scope="session")
+def project(pytestconfig):
+    return pytestconfig.rootpath
 
 
 @pytest.fixture(scope="session")
@@ -65,8 +70,7 @@ def cli(monkeypatch, capfd):
 @pytest.fixture
 def start_mosquitto(tmp_path):
     """Start one with these extra lines of configuration."""
-    if MOSQUITTO is None:
-        pytest.skip("Mosquitto is not installed")
+    require(MOSQUITTO, "Mosquitto")
     started = []
     yield lambda *lines: started.append(Mosquitto(tmp_path, *lines)) or started[-1]
     for broker in started:
@@ -79,11 +83,16 @@ def mosquitto(start_mosquitto):
 
 
 @pytest.fixture
-def embedded():
+def unused():
+    """An address at which nothing listens."""
     port = free_port()
-    url = f"mqtt://127.0.0.1:{port}"
-    with embedded_broker(Broker(url=url)):
-        yield SimpleNamespace(port=port, url=url)
+    return SimpleNamespace(port=port, url=f"mqtt://127.0.0.1:{port}")
+
+
+@pytest.fixture
+def embedded(unused):
+    with embedded_broker(Broker(url=unused.url)):
+        yield unused
 
 
 @pytest.fixture

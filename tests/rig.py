@@ -1,57 +1,43 @@
-"""Real parts for tests: brokers, a subscriber, and the command as a process."""
+"""Real parts for tests: those of the scripts, and a client that keeps what it hears."""
 
-import getpass
 import json
 import os
-import shutil
-import signal
-import socket
-import subprocess
-import sys
 import threading
-import time
 from collections import defaultdict
 
+import pytest
 from paho.mqtt import client as paho
 
-from streamer.service.embedded import free_port
+from scripts.loopback import (
+    MOSQUITTO,
+    PATIENCE,
+    STREAMER,
+    Mosquitto,
+    Process,
+    Relay,
+    is_listening,
+    wait_for,
+)
 
-MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
-STREAMER = [sys.executable, "-m", "streamer"]
-PATIENCE = 90
+__all__ = [
+    "MOSQUITTO",
+    "PATIENCE",
+    "STREAMER",
+    "Client",
+    "Mosquitto",
+    "Process",
+    "Relay",
+    "is_listening",
+    "require",
+    "wait_for",
+]
 
 
-def wait_for(condition, what="the condition"):
-    deadline = time.monotonic() + PATIENCE
-    while not (result := condition()):
-        assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.02)
-    return result
-
-
-def is_listening(port):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
-
-
-class Mosquitto:
-    def __init__(self, folder, *lines):
-        self.port = free_port()
-        self.url = f"mqtt://127.0.0.1:{self.port}"
-        self.config = folder / f"mosquitto-{self.port}.conf"
-        fixed = [f"user {getpass.getuser()}", "set_tcp_nodelay true", "max_queued_messages 0"]
-        listener = [f"listener {self.port} 127.0.0.1", "allow_anonymous true"]
-        self.config.write_text("\n".join([*fixed, *listener, *lines, ""]))
-        self.start()
-
-    def start(self):
-        self.process = subprocess.Popen([MOSQUITTO, "-c", self.config], stderr=subprocess.DEVNULL)
-        wait_for(lambda: is_listening(self.port) or self.process.poll() is not None, "Mosquitto")
-        assert self.process.poll() is None, f"Mosquitto refused {self.config}"
-
-    def stop(self, how=signal.SIGTERM):
-        self.process.send_signal(how)
-        self.process.wait()
+def require(found, name):
+    """Skip a test for want of a program, except in CI."""
+    if not found:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+    return found
 
 
 class Client:
@@ -85,36 +71,12 @@ class Client:
 
         return wait_for(found, f"{fields} on {topic}")
 
+    def wait_cleared(self, topic):
+        wait_for(lambda: self.heard[topic][-1:] == [b""], f"{topic} to be cleared")
+
     def wait_status(self, status, prefix="streamer"):
         wait_for(lambda: self.heard[f"{prefix}/status"][-1:] == [status.encode()], status)
 
     def close(self):
         self.paho.disconnect()
         self.paho.loop_stop()
-
-
-class Process:
-    """`streamer ARGUMENTS` in the background, with its standard error in a file."""
-
-    def __init__(self, log, *arguments, **options):
-        self.log = log
-        with log.open("wb") as file:
-            self.process = subprocess.Popen(
-                [*STREAMER, *map(str, arguments)], stderr=file, **options
-            )
-
-    @property
-    def text(self):
-        return self.log.read_text()
-
-    def wait_log(self, words, times=1):
-        def said():
-            ended = self.process.poll() is not None
-            assert self.text.count(words) >= times or not ended, self.text
-            return self.text.count(words) >= times
-
-        wait_for(said, f"{words!r} in {self.log}")
-
-    def stop(self, how=signal.SIGTERM):
-        self.process.send_signal(how)
-        return self.process.wait(PATIENCE)

@@ -1,0 +1,91 @@
+"""`replay`, `record`, `watch` and `demo`."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+from tests.rig import wait_for
+
+
+def latest_estimates(lines):
+    return {e["component"]: e for e in map(json.loads, lines.splitlines()) if "readings" in e}
+
+
+def test_table_and_its_recording_replay_offline_to_the_estimates_of_predict(
+    broker, cli, spawn, prior_file, fielded, fielded_file, tmp_path
+):
+    count, feed = sum(len(record.ages) for record in fielded.records), tmp_path / "feed.jsonl"
+    flags = "--broker", broker.url, "--topic", "sensors/#", "-o", feed, "--count", count
+    recorder = spawn("record", *flags)
+    recorder.wait_log("Recording")
+    assert f"Published {count}" in cli("replay", fielded_file, "--broker", broker.url).err
+    recorder.wait_log(f"Recorded {count}")
+
+    expected = latest_estimates(cli("predict", prior_file, fielded_file, "--json").out)
+    for file in (fielded_file, feed):
+        said = cli("replay", file, "--prior", prior_file, "--json").out
+        assert '"rule":"warning"' in said
+        for name, estimate in latest_estimates(said).items():
+            for field in ("readings", "level", "rul_high"):
+                assert estimate[field] == pytest.approx(expected[name][field])
+        assert latest_estimates(said).keys() == expected.keys()
+
+
+def test_recording_is_published_byte_for_byte(broker, cli, spawn, connect, tmp_path):
+    feed, payloads = tmp_path / "feed.jsonl", [b"2.5", b"\x82\xff\x00", '{"ä": 1}'.encode()]
+    recorder = spawn("record", "--broker", broker.url, "--topic", "a/#", "-o", feed, "--count", 3)
+    recorder.wait_log("Recording")
+    client = connect(broker, "a/#")
+    for payload in payloads:
+        client.send("a/b", payload)
+    recorder.wait_log("Recorded 3")
+    assert cli("replay", feed, "--broker", broker.url, "--speed", "100").code == 0
+    wait_for(lambda: len(client.heard["a/b"]) == 6, "the replay")
+    assert client.heard["a/b"] == 2 * payloads
+
+
+def test_watch_lists_the_shortest_life_first(broker, run, connect, cli):
+    run(broker)
+    client = connect(broker)
+    for name, age, value in [("young", 100, 2.0), ("[red]worn", 3000, 5.0)]:
+        client.send(f"sensors/{name}", {"age": age, "value": value})
+        client.wait(f"streamer/estimate/{name}")
+    table = cli("watch", "--broker", broker.url, "--once").out
+    assert table.index("online") < table.index("[red]worn") < table.index("young")
+
+
+@pytest.mark.parametrize("command", [["watch"], ["command", "reset", "p1"], ["replay", "FILE"]])
+def test_broker_that_is_down_is_named(cli, unused, fielded_file, command):
+    words = [fielded_file if word == "FILE" else word for word in command]
+    ended = cli(*words, "--broker", unused.url)
+    assert ended.code == 1
+    assert f"Cannot reach {unused.url}" in ended.err
+
+
+def test_demo_alerts_and_compares_with_the_true_lives(cli):
+    ended = cli("demo", "--seconds", 2)
+    assert ended.code == 0
+    for words in ("mosquitto_sub", "Replace it", "True life"):
+        assert words in ended.out
+
+
+def imported_by(*arguments):
+    command = [sys.executable, "-X", "importtime", "-m", "streamer", *map(str, arguments)]
+    lines = subprocess.run(command, capture_output=True, text=True).stderr.splitlines()
+    return {line.rpartition("|")[2].strip().partition(".")[0] for line in lines}
+
+
+def test_help_needs_no_mathematics():
+    imported = imported_by("--help")
+    assert "typer" in imported
+    assert not imported & {"scipy", "numpy", "polars"}
+
+
+def test_run_starts_without_the_table_library(prior_file, tmp_path):
+    (tmp_path / "installs.csv").write_text("unit,installed\np1,2026-01-05\n")
+    flags = "--prior", prior_file, "--installs", tmp_path / "installs.csv"
+    imported = imported_by("run", *flags, "--state", prior_file)  # no folder, so it ends there
+    assert "sqlite3" in imported
+    assert "polars" not in imported
