@@ -1,13 +1,19 @@
 """Trying settings out, with nothing stored or published."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 
 from streamer.engine.events import Estimate
 from streamer.errors import StreamerError
+from streamer.formats.discovery import survey
 from streamer.service.clients import listen
-from streamer.service.pipeline import DeadLetter, Pipeline
+from streamer.service.pipeline import DeadLetter, Message, Pipeline
 from streamer.service.topics import disjoint
+
+MOST_MESSAGES = 10_000
+_NAMED = 8
+# These say nothing against the settings. Only `run` asks a Sparkplug node for its births.
+_SENDERS_OWN = ("unavailable", "bad_quality", "unknown_alias")
 
 
 def describe_fleets(pipeline: Pipeline) -> Iterator[str]:
@@ -17,31 +23,53 @@ def describe_fleets(pipeline: Pipeline) -> Iterator[str]:
         yield f"  Inputs: {', '.join(prior.inputs)}, by age in {prior.age_unit}"
         yield f"  Topics: {', '.join(source.topic for source in own.sources)}"
         yield f"  Rules: {', '.join(fleet.reporter.rules) or 'none'}"
+    # Each reads its files, and says what is wrong with them.
+    pipeline.settings.broker.login()
+    pipeline.settings.broker.tls()
     yield "The settings and priors are sound."
 
 
 async def try_broker(pipeline: Pipeline, seconds: float) -> list[str]:
-    """Messages of which none can be used are an error. Silence is not: sensors may be slow."""
     broker, filters = pipeline.settings.broker, sorted(disjoint(pipeline.reading_filters))
-    heard = await listen(broker, filters, seconds, most=10_000)
+    heard = await listen(broker, filters, seconds, MOST_MESSAGES)
     heard = [message for message in heard if not pipeline.topics.owns(message.topic)]
-    lines = [f"Connected to {broker}, and subscribed to {', '.join(filters)}."]
+    connected = f"Connected to {broker}, and subscribed to {', '.join(filters)}."
     if not heard:
-        return [*lines, f"Nothing came in {seconds:g} s. `streamer discover` lists what does."]
+        return [connected, f"Nothing came in {seconds:g} s. `streamer discover` lists what does."]
+    return [connected, *_try_messages(pipeline, heard)]
+
+
+def _try_messages(pipeline: Pipeline, heard: Sequence[Message]) -> Iterator[str]:
+    """To refuse all is an error. To pass over all is not: the right sensor may be slow."""
     for message in heard:
         pipeline.take(message, time.time())
     news = pipeline.drain(time.time())
-    components = {item.component for item in news if isinstance(item, Estimate)}
-    letters = {item.reason: item for item in news if isinstance(item, DeadLetter)}.values()
-    faults = [f"Set aside on {one.topic or one.component}: {one.detail}" for one in letters]
-    if not components:
-        sample = f"{heard[-1].topic} {heard[-1].payload[:300].decode(errors='backslashreplace')}"
-        cause = (
-            f"{len(heard):,} messages came from {broker}, and none gave an estimate. One: {sample}"
-        )
-        raise StreamerError("\n".join([cause, *faults]))
-    return [
-        *lines,
-        f"{len(heard):,} messages gave estimates for {len(components):,} components.",
-        *faults,
-    ]
+    estimates = [item for item in news if isinstance(item, Estimate)]
+    letters = {item.reason: item for item in news if isinstance(item, DeadLetter)}
+    faults = [f"Set aside on {x.topic or x.component}: {x.detail}" for x in letters.values()]
+    if not estimates and letters.keys() - _SENDERS_OWN:
+        cause = f"Messages came from {pipeline.settings.broker}, and none gave an estimate."
+        raise StreamerError("\n".join([cause, *faults, *_contents(heard)]))
+
+    yield f"Messages heard: {len(heard):,}."
+    for fleet in pipeline.engine.fleets:
+        names = sorted({estimate.component for estimate in estimates if estimate.fleet == fleet})
+        found = f"estimates for {_some(names)}" if names else "no reading yet"
+        yield f"Fleet {fleet}: {found}."
+    yield from faults
+    if not estimates:
+        yield from _contents(heard)
+        yield "If the sensors are slow, listen for longer with --seconds."
+
+
+def _contents(heard: Sequence[Message]) -> Iterator[str]:
+    signals = survey((message.topic, message.payload) for message in heard)
+    if fields := dict.fromkeys(signal.shape.field for signal in signals):
+        yield f"Numeric fields heard: {_some(fields)}."
+    latest = heard[-1]
+    yield f"A sample: {latest.topic} {latest.payload[:300].decode(errors='backslashreplace')}"
+
+
+def _some(names: Collection[str]) -> str:
+    more = len(names) - _NAMED
+    return ", ".join(list(names)[:_NAMED]) + (f" and {more:,} more" if more > 0 else "")

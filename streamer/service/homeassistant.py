@@ -94,6 +94,7 @@ def _entities(age_unit: str, state_topic: str) -> dict[str, dict[str, Any]]:
         "rul": life("rul", "Residual life"),
         "rul_low": life("rul_low", "Residual life low"),
         "rul_high": life("rul_high", "Residual life high"),
+        "failure_time": sensor("failure_time", "Expected failure", device_class="timestamp"),
         "age": sensor("age", "Age", **span),
         "level": sensor("level", "Level", state_class="measurement"),
         "state": sensor("state", "State", device_class="enum", options=get_args(State)),

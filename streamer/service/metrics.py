@@ -15,6 +15,8 @@ from streamer.service.service import Service
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
+# A series that first appears at 1 shows no increase, so each reason starts at 0.
+_REASONS = {*get_args(Reason), "age", "time", "late", "component", "internal"}
 _COUNTERS = {
     "messages": "MQTT messages taken in.",
     "readings": "Readings counted towards an estimate.",
@@ -60,8 +62,7 @@ def _engine(service: Service) -> Iterator[Metric]:
         yield CounterMetricFamily(f"streamer_{name}", meaning, getattr(health, name))
 
     rejected = CounterMetricFamily("streamer_rejected", "Readings set aside.", labels=["reason"])
-    # A series that first appears at 1 shows no increase, so the usual ones start at 0.
-    for reason in sorted({*get_args(Reason), *health.rejected}):
+    for reason in sorted({*_REASONS, *health.rejected}):
         rejected.add_metric([reason], health.rejected[reason])
     yield rejected
 

@@ -15,23 +15,29 @@ log = structlog.get_logger()
 
 
 async def explain_silence(service: Service, patience: float = PATIENCE) -> None:
-    """Once for each of the two cases, until the first reading is counted."""
-    health, said_nothing = service.health, False
+    """At growing intervals until the first reading is counted, and only if there is more to say."""
+    health, wait = service.health, patience
+    sampled: set[str | None] = set()
     while True:
-        await asyncio.sleep(patience)
+        await asyncio.sleep(wait)
         if health.readings or health.duplicates:
             return
-        if message := service.pipeline.unused:
+        if not health.connected:  # the session says why
+            continue
+        wait *= 2
+        message = service.pipeline.unused
+        if message and message.topic not in sampled:
+            sampled.add(message.topic)
             log.warning(
-                "Messages arrive, but none holds a reading. `streamer discover` suggests settings.",
+                "Messages arrive, but none has held a reading yet. "
+                "`streamer discover` suggests settings.",
                 topic=message.topic,
                 sample=message.payload[:300].decode(errors="backslashreplace"),
             )
-            return
-        if health.connected and not health.rejected and not said_nothing:
-            said_nothing = True
+        elif not sampled and not health.rejected:  # rejections are logged as they happen
+            sampled.add(None)
             log.warning(
-                "No message has arrived yet. Check the topic, and that this user may read it.",
+                "No reading has arrived yet. Check the topic, and that this user may read it.",
                 listening_to=service.pipeline.reading_filters,
                 the_broker_carries=await _other_topics(service, patience / 5),
             )

@@ -18,7 +18,7 @@ from streamer.formats.payloads.limits import (
     too_many_items,
 )
 from streamer.formats.payloads.paths import Item
-from streamer.formats.payloads.sparkplug_wire import payload_class
+from streamer.formats.payloads.sparkplug_wire import parse_payload, payload_class
 
 MEMORY_VERSION = 1
 REBIRTH_INTERVAL_MS = 60_000
@@ -65,7 +65,7 @@ class Sparkplug:
         if address is None:  # a death, a command or a host's state
             return []
         node, device = f"{address[1]}/NCMD/{address[3]}", address[4] or ""
-        message = self._message(payload)
+        message = parse_payload(payload)
         if address[2] == "BIRTH":
             self._learn(node, device, message)
         birth = self._births.get(node, {}).get(device, {})
@@ -100,16 +100,6 @@ class Sparkplug:
     def requests(self) -> list[tuple[str, bytes]]:
         requests, self._requests = self._requests, {}
         return list(requests.items())
-
-    def _message(self, payload: bytes) -> Any:
-        from google.protobuf.message import DecodeError
-
-        try:
-            return self._payload.FromString(payload)
-        except DecodeError:
-            raise UnusableError(
-                "unreadable", f"{shown(payload[:60])} is not Sparkplug B. Check `format`."
-            ) from None
 
     def _learn(self, node: str, device: str, message: Any) -> None:
         devices = self._births.pop(node, {})

@@ -1,13 +1,23 @@
 """The part of Sparkplug B's protobuf schema that we read, declared here to need no compiler."""
 
+import zlib
 from functools import cache
 from typing import Any
 
 from streamer.errors import StreamerError
+from streamer.formats.payloads.limits import MAX_BYTES, UnusableError, shown
+
+_COMPRESSED = b"SPBV1.0_COMPRESSED"  # Eclipse Tahu's envelope, which Ignition can send
+_ZLIB_OR_GZIP = 32 + zlib.MAX_WBITS
 
 # message: {field: (number, type)}. Text is read as bytes: proto2 does not promise UTF-8.
 _SCHEMA = {
-    "Payload": {"timestamp": (1, "uint64"), "metrics": (2, "Metric[]")},
+    "Payload": {
+        "timestamp": (1, "uint64"),
+        "metrics": (2, "Metric[]"),
+        "uuid": (4, "bytes"),
+        "body": (5, "bytes"),
+    },
     "Metric": {
         "name": (1, "bytes"),
         "alias": (2, "uint64"),
@@ -52,3 +62,29 @@ def payload_class() -> Any:
             else:
                 field.type = getattr(field, f"TYPE_{kind.upper()}")
     return message_factory.GetMessages([file])["sparkplug.Payload"]
+
+
+def parse_payload(payload: bytes) -> Any:
+    from google.protobuf.message import DecodeError
+
+    try:
+        message = payload_class().FromString(payload)
+        if message.uuid == _COMPRESSED:
+            return payload_class().FromString(_inflated(message.body))
+    except (DecodeError, zlib.error):
+        raise UnusableError(
+            "unreadable", f"{shown(payload[:60])} is not Sparkplug B. Check `format`."
+        ) from None
+    return message
+
+
+def _inflated(body: bytes) -> bytes:
+    stream = zlib.decompressobj(_ZLIB_OR_GZIP)
+    payload = stream.decompress(body, MAX_BYTES + 1)
+    if len(payload) > MAX_BYTES:
+        raise UnusableError(
+            "too_large", f"The payload unpacks to over {MAX_BYTES:,} bytes. Send smaller ones."
+        )
+    if not stream.eof:
+        raise zlib.error
+    return payload

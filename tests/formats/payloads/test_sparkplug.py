@@ -1,6 +1,8 @@
+import gzip
 import json
 import subprocess
 import sys
+import zlib
 from pathlib import Path
 
 import pytest
@@ -46,6 +48,18 @@ def test_data_takes_names_and_types_from_the_birth(sample):
     host = born()
     assert host.decode(DATA, SAMPLES[sample]) == [EVERY_TYPE]
     assert host.requests() == []
+
+
+def envelope(body):
+    return protobuf((4, b"SPBV1.0_COMPRESSED"), (5, body))
+
+
+@pytest.mark.parametrize("compress", [gzip.compress, zlib.compress])
+def test_compressed_payload_is_unpacked_if_it_is_whole_and_within_the_limit(compress):
+    body = compress(SAMPLES["by_alias"])
+    assert born().decode(DATA, envelope(body)) == [EVERY_TYPE]
+    assert reasons(born().decode(DATA, envelope(body[:-3]))) == {"unreadable"}
+    assert reasons(born().decode(DATA, envelope(compress(bytes(2**23))))) == {"too_large"}
 
 
 def test_aliases_survive_a_restart_and_are_confirmed_by_one_rebirth():

@@ -1,0 +1,146 @@
+"""Each example in config/senders, through a broker and `streamer run`, against `predict`."""
+
+import json
+import shutil
+import signal
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from streamer.fitting.fit import fit_prior
+from streamer.fitting.simulation import demo_fleet
+from streamer.formats.prior_file import save_prior
+from streamer.formats.tables import write_table
+from streamer.model.history import History
+from tests.formats.payloads.senders import EXAMPLES, SENDERS, WITHOUT_CLOCK
+from tests.formats.payloads.test_sparkplug import BIRTH, DATA, SAMPLES
+from tests.rig import wait_for
+
+UNIT = "pump 7"
+ESTIMATE = f"streamer/estimate/{UNIT}"
+INSTALLED = 1_767_225_600  # New Year 2026, so that a life crosses into summer time
+
+
+@pytest.fixture
+def feed(fielded):
+    """Hours and values over three quarters of a life."""
+    record = fielded.records[0]
+    rows = list(zip(record.ages.tolist(), record.values[:, 0].tolist(), strict=True))
+    return rows[: 3 * len(rows) // 4 : 4]
+
+
+@pytest.fixture
+def run_example(spawn, broker, prior_file, tmp_path):
+    shutil.copy(prior_file, tmp_path / "pumps.prior")
+
+    def start(name, edit=("", "")):
+        text = (EXAMPLES / f"{name}.toml").read_text(encoding="utf-8")
+        (settings := tmp_path / "streamer.toml").write_text(text.replace(*edit), encoding="utf-8")
+        engine = spawn("run", settings, "--broker", broker.url, "--state", tmp_path / "state")
+        engine.wait_log("Listening")
+        return engine
+
+    return start
+
+
+@pytest.fixture
+def assert_as_clean(cli, tmp_path):
+    def compare(live, rows, columns=("value",)):
+        write_table(tmp_path / "clean.csv", ["unit", "time", *columns], [(UNIT, *r) for r in rows])
+        result = cli("predict", tmp_path / "pumps.prior", tmp_path / "clean.csv", "--json")
+        clean = json.loads(result.out)
+        for field in ("age", "level", "rul", "rul_low", "rul_high"):
+            assert live[field] == pytest.approx(clean[field], rel=1e-6)
+
+    return compare
+
+
+def stamp(hours):
+    return INSTALLED + round(3600 * hours)
+
+
+@pytest.mark.parametrize("name", sorted(SENDERS.keys() - WITHOUT_CLOCK))
+def test_sender_with_a_clock_gives_the_clean_estimate(
+    name, run_example, broker, connect, feed, assert_as_clean
+):
+    run_example(name)
+    client = connect(broker)
+    for hours, value in feed:
+        for message in SENDERS[name](UNIT, stamp(hours), value):
+            client.send(*message)
+    assert_as_clean(client.wait(ESTIMATE, readings=len(feed)), feed)
+
+
+@pytest.mark.parametrize("name", sorted(WITHOUT_CLOCK))
+def test_sender_without_a_clock_gives_the_clean_estimate_at_the_ages_of_arrival(
+    name, run_example, broker, connect, assert_as_clean
+):
+    run_example(name)
+    client, rows = connect(broker), []
+    client.send(f"streamer/command/{UNIT}", {"command": "set_age", "age": "2510h"})
+    for count, value in enumerate([3.9, 4.2, 4.05], 1):
+        for message in SENDERS[name](UNIT, None, value):
+            client.send(*message)
+        live = client.wait(ESTIMATE, readings=count)
+        rows.append((live["age"], value))
+    assert live["age"] == pytest.approx(2510, abs=0.1)
+    assert_as_clean(live, rows)
+    assert client.all("streamer/rejected") == []
+
+
+def test_sensors_on_separate_topics_give_the_estimate_of_one_table(
+    run_example, broker, connect, feed, assert_as_clean, tmp_path
+):
+    rng, columns = np.random.default_rng(0), ("vibration", "temperature")
+
+    def with_heat(vibration):
+        return np.column_stack([vibration, rng.normal(40 + 5 * np.ravel(vibration), 0.5)])
+
+    records = tuple(replace(r, values=with_heat(r.values)) for r in demo_fleet(20).records)
+    prior = fit_prior(History(records, columns, "hours"), run_to_failure=True, method="mixed")
+    save_prior(prior, tmp_path / "pumps.prior")
+    rows = [(hours, *with_heat([value])[0].tolist()) for hours, value in feed]
+
+    run_example("separate-topics")
+    client = connect(broker)
+
+    def send(signal, hours, value):
+        client.send(f"plant/{UNIT}/{signal}", {"ts": stamp(hours), "value": value})
+
+    # The motor rests for a day after each reading, which must not count as age.
+    for rests, (hours, vibration, celsius) in enumerate(rows):
+        now = hours + 24 * rests
+        send("motor", now, "ON")
+        send("vib_rms", now, vibration)
+        send("temp_f", now, celsius * 1.8 + 32)
+        send("motor", now + 1, "OFF")
+        send("motor", now + 25, "ON")
+    assert_as_clean(client.wait(ESTIMATE, readings=2 * len(rows)), rows, columns)
+
+
+def test_sparkplug_aliases_survive_a_kill(run_example, broker, connect, assert_as_clean):
+    edit, estimate = ("Vibration/RMS", "Motor/double"), "streamer/estimate/p"
+    engine = run_example("sparkplug", edit)
+    client = connect(broker, "#")
+    client.send(BIRTH, SAMPLES["birth"])
+    client.wait(estimate, readings=1)
+    engine.stop(signal.SIGKILL)
+
+    run_example("sparkplug", edit)
+    client.send(DATA, SAMPLES["by_alias"])
+    assert_as_clean(client.wait(estimate, readings=2), [(0, 2.31), (1 / 3600, 2.31)])
+    assert client.all("streamer/rejected") == []
+    asked = wait_for(lambda: client.heard["spBv1.0/plant/NCMD/gw"], "a rebirth request")
+    assert asked == [SAMPLES["rebirth_request"]]
+
+
+def test_sparkplug_node_that_was_born_before_us_is_asked_again(run_example, broker, connect):
+    run_example("sparkplug", ("Vibration/RMS", "Motor/double"))
+    client = connect(broker, "#")
+    client.send(DATA, SAMPLES["by_alias"])
+    client.wait("streamer/rejected", reason="unknown_alias")
+    wait_for(lambda: client.heard["spBv1.0/plant/NCMD/gw"], "a rebirth request")
+    client.send(BIRTH, SAMPLES["birth"])
+    client.send(DATA, SAMPLES["by_alias"])
+    assert client.wait("streamer/estimate/p", readings=2)["age"] == pytest.approx(1 / 3600)
