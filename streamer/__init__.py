@@ -9,11 +9,34 @@ from typing import TYPE_CHECKING
 from streamer.errors import StreamerError
 
 if TYPE_CHECKING:
-    from streamer.api import Monitor, fit, load, save
-    from streamer.engine.events import Estimate
-    from streamer.model.prior import Prior
+    from streamer.api import (
+        Distribution,
+        Estimate,
+        Forecast,
+        Inspection,
+        Monitor,
+        Prior,
+        fit,
+        load,
+        plan,
+        refit,
+        save,
+    )
 
-__all__ = ["Estimate", "Monitor", "Prior", "StreamerError", "fit", "load", "save"]
+__all__ = [
+    "Distribution",
+    "Estimate",
+    "Forecast",
+    "Inspection",
+    "Monitor",
+    "Prior",
+    "StreamerError",
+    "fit",
+    "load",
+    "plan",
+    "refit",
+    "save",
+]
 
 
 def __getattr__(name: str) -> object:

@@ -17,7 +17,7 @@ from streamer.model.words import printable
 # Each name is a module here, with a function of the same name.
 COMMANDS = {
     "Try it": ["demo"],
-    "Learn from a history": ["fit", "inspect"],
+    "Learn from a history": ["fit", "inspect", "plan"],
     "Monitor": ["predict", "run", "check", "watch", "command", "export", "backup"],
     "Work with a feed": ["replay", "record", "discover"],
 }

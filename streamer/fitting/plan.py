@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import isfinite
+from math import floor, isfinite, log10
 
 import numpy as np
 
 from streamer.errors import StreamerError
+from streamer.fitting.preparation import read_fleet
 from streamer.model.arrays import Floats
+from streamer.model.history import History
 from streamer.model.words import number
 
 MAX_INSPECTIONS = 100_000
@@ -51,11 +53,24 @@ def plan(
     ages = candidate_ages(start, horizon - spell, max(101, 4 * each), shrink)
     if after is not None:
         ages = ages[1:]  # the earlier plan had this one
+    # Round ages are easier to keep to. This moves none by over a twentieth of the least gap.
+    digits = 1 - floor(log10(max(np.diff(ages).min(), 1e-300)))
+    ages = np.clip(ages.round(digits), start, horizon - spell)
     return [
         Inspection(name, age, age + spell)
         for position, name in enumerate(names)
         for age in _draw(ages, each + (position < extra), spell, rng)
     ]
+
+
+def survivors(history: History, threshold: float) -> list[str]:
+    """The components that have neither failed nor been removed, for which to extend a plan."""
+    fleet = read_fleet(history, threshold, False, ())
+    outcomes = zip(fleet.records, fleet.lives, strict=True)
+    names = [record.component for record, life in outcomes if not life.failed and not record.end]
+    if not names:
+        raise StreamerError("No component is left below the threshold, so none needs a new plan.")
+    return names
 
 
 def candidate_ages(start: float, end: float, count: int, shrink: float) -> Floats:
@@ -93,6 +108,8 @@ def _check_ages(start: float, horizon: float, spell: float, shrink: float) -> No
             f"The plan would run from age {number(start)} to {number(horizon)}. "
             "Give a finite horizon that lies after the start, and a start of 0 or more."
         )
+    if not max(1e-30, 1e-6 * horizon) < horizon - start < 1e30:
+        raise StreamerError("The plan would be too short or long to divide. Change the horizon.")
     if not 0 <= spell < horizon - start:
         raise StreamerError(
             f"A spell of {number(spell)} does not fit before the horizon. "
