@@ -17,8 +17,8 @@ from streamer.model.words import printable
 # Each name is a module here, with a function of the same name.
 COMMANDS = {
     "Try it": ["demo"],
-    "Learn from a history": ["fit", "inspect", "plan"],
-    "Monitor": ["predict", "run", "check", "watch", "command", "export", "backup"],
+    "Learn from a history": ["fit", "backtest", "inspect", "plan"],
+    "Monitor": ["predict", "run", "check", "watch", "command", "export", "backup", "cluster"],
     "Work with a feed": ["replay", "record", "discover"],
 }
 

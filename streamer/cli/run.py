@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from streamer.cli.cluster import work
 from streamer.cli.connection import Connection, with_connection
 from streamer.cli.policy import PolicyFlags, with_policy
 from streamer.errors import StreamerError
@@ -64,6 +65,8 @@ def run(
         )
 
     async def serve() -> None:
+        if read().cluster:
+            return await work(read, [settings] if settings else [])
         async with opened(read()) as service:
             reloading = keep_current(service, read, [settings] if settings else [])
             await together(Session(service).run(), reloading, explain_silence(service))

@@ -1,0 +1,55 @@
+"""What a worker answers when another's dashboard asks about one of its roles."""
+
+from typing import Any
+
+from msgspec import Struct
+from msgspec.msgpack import decode, encode
+from msgspec.structs import replace
+
+from streamer.service.cluster.calls import answer_calls
+from streamer.service.cluster.roles import Role
+from streamer.service.cluster.worker import Worker
+from streamer.web.local import LocalMonitor
+from streamer.web.views import AlertQuery, ComponentQuery, Query
+
+_ARGUMENTS: dict[str, Any] = {
+    "summary": tuple[()],
+    "components": tuple[ComponentQuery],
+    "component": tuple[str],
+    "alerts": tuple[AlertQuery],
+    "demand": tuple[str, str, int],
+    "health": tuple[()],
+    "command": tuple[str, bytes],
+}
+
+
+class Question(Struct, frozen=True):
+    role: Role
+    method: str  # of `Monitor`
+    arguments: bytes
+
+
+async def answer_questions(worker: Worker) -> None:
+    """Until cancelled. The answer is empty if the role is not held here."""
+    monitors: dict[Role, LocalMonitor] = {}
+
+    async def answer(message: bytes) -> bytes:
+        question = decode(message, type=Question)
+        for role in [r for r, m in monitors.items() if m.service is not worker.holders.get(r)]:
+            del monitors[role]
+        if question.role not in worker.holders:
+            return b""
+        if question.role not in monitors:
+            monitors[question.role] = LocalMonitor(worker.holders[question.role])
+        arguments = decode(question.arguments, type=_ARGUMENTS[question.method])
+        method = getattr(monitors[question.role], question.method)
+        return encode(await method(*map(_from_the_top, arguments)))
+
+    await answer_calls(worker.bus, worker.name, answer)
+
+
+def _from_the_top(argument: object) -> object:
+    """Any of a partition's first rows may be on the page that is asked for."""
+    if isinstance(argument, Query):
+        return replace(argument, offset=0, limit=argument.offset + argument.limit)
+    return argument
