@@ -1,0 +1,152 @@
+"""Each component is predicted by a prior that was fitted without it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import msgspec
+import numpy as np
+
+from streamer.engine.fleet import Fleet
+from streamer.engine.policy import Policy
+from streamer.engine.rules import Probability, ResidualLife, Rule
+from streamer.engine.spans import Ruler, Span
+from streamer.errors import StreamerError
+from streamer.fitting.backtest.replay import Trial, replay
+from streamer.fitting.backtest.weibull import Weibull, fit_weibull
+from streamer.fitting.fit import Progress, fit_prior
+from streamer.fitting.lives import Life
+from streamer.fitting.preparation import read_fleet
+from streamer.fitting.records import FEWEST_COMPONENTS
+from streamer.model.arrays import Floats
+from streamer.model.history import History, Record
+from streamer.model.prior import Prior
+
+_SIDE_BY_SIDE = 500
+
+
+@dataclass(frozen=True)
+class Backtest:
+    trials: Sequence[Trial]  # in the order of their names
+    policy: Policy
+    method: str
+    folds: int
+    age_unit: str
+
+    @property
+    def failures(self) -> list[Trial]:
+        return [trial for trial in self.trials if _is_scored(trial.life)]
+
+
+def cross_validate(
+    history: History,
+    policy: Policy,
+    *,
+    threshold: float | None = None,
+    run_to_failure: bool = False,
+    method: str = "auto",
+    conditions: Sequence[str] = (),
+    folds: int = 4,
+    every_reading: bool = False,
+    progress: Progress = lambda doing, share: None,
+) -> Backtest:
+    known = read_fleet(history, threshold, run_to_failure, conditions)
+    lives = {r.component: life for r, life in zip(known.records, known.lives, strict=True)}
+    records = [record for record in history.records if record.component in lives]
+    # Failures are dealt first, so that every fold has its share of them.
+    records.sort(key=lambda record: (not _is_scored(lives[record.component]), record.component))
+    folds = min(folds, len(records))
+    _check_enough(list(lives.values()), folds)
+    policy = msgspec.structs.replace(policy, age="auto", horizons=())  # a history states its ages
+
+    trials: list[Trial] = []
+    for fold in range(folds):
+        rest = tuple(record for place, record in enumerate(records) if place % folds != fold)
+        progress(f"Fitting without fold {fold + 1} of {folds}", fold / folds)
+        try:
+            prior = fit_prior(
+                replace(history, records=rest),
+                threshold=threshold,
+                run_to_failure=run_to_failure,
+                method=method,
+                conditions=conditions,
+            )
+        except StreamerError as error:
+            raise StreamerError(f"In fitting without fold {fold + 1} of {folds}: {error}") from None
+        progress(f"Replaying fold {fold + 1} of {folds}", (fold + 0.7) / folds)
+        columns = [history.columns.index(name) for name in prior.inputs]
+        held = [replace(r, values=r.values[:, columns]) for r in records[fold::folds]]
+        weibull = fit_weibull([lives[record.component] for record in rest])
+        trials += _try(held, lives, prior, weibull, policy, every_reading)
+    trials.sort(key=lambda trial: trial.component)
+    return Backtest(trials, policy, method, folds, history.age_unit)
+
+
+def _is_scored(life: Life) -> bool:
+    return life.failed and life.age > 0
+
+
+def _check_enough(lives: Sequence[Life], folds: int) -> None:
+    if (failures := sum(map(_is_scored, lives))) < 2:
+        raise StreamerError(
+            f"Of the history's {len(lives)} components, {failures} failed. A backtest compares "
+            "estimates with true lives, so it needs at least 2. Check the threshold, or try one "
+            "that more components have reached."
+        )
+    if len(lives) - math.ceil(len(lives) / folds) < FEWEST_COMPONENTS:
+        raise StreamerError(
+            f"With {len(lives)} components in {folds} folds, fewer than {FEWEST_COMPONENTS} are "
+            "left to fit on. Add components, or raise --folds."
+        )
+
+
+def _try(
+    records: Sequence[Record],
+    lives: dict[str, Life],
+    prior: Prior,
+    weibull: Weibull,
+    policy: Policy,
+    every_reading: bool,
+) -> list[Trial]:
+    ruler, trials = Ruler(prior), []
+    _check_no_clock_is_needed(policy.rules, ruler)
+    for start in range(0, len(records), _SIDE_BY_SIDE):
+        part = records[start : start + _SIDE_BY_SIDE]
+        truth = [lives[record.component] for record in part]
+        trials += replay(Fleet("fleet", prior, policy), part, truth, every_reading)
+    levels = 0.5 + policy.confidence * np.array([-0.5, 0, 0.5])
+    for trial, record in zip(trials, records, strict=True):
+        ages = trial.ages[trial.ages >= 0]
+        trial.age_only.lives[trial.ages >= 0] = ages[:, None] + weibull.residual_life(ages, levels)
+        for rule in policy.rules:
+            if isinstance(rule, ResidualLife | Probability):
+                raised = _raised_by_age(rule, record.ages, weibull, ruler, float(levels[0]))
+                trial.age_only.alerts[rule.name] = raised
+    return trials
+
+
+def _horizon(rule: ResidualLife | Probability) -> Span:
+    return rule.below if isinstance(rule, ResidualLife) else rule.within
+
+
+def _check_no_clock_is_needed(rules: Sequence[Rule], ruler: Ruler) -> None:
+    for rule in rules:
+        if isinstance(rule, ResidualLife | Probability) and math.isnan(ruler.age(_horizon(rule))):
+            raise StreamerError(
+                f"The rule {rule.name!r} looks {_horizon(rule)} ahead, and this history does not "
+                "say how its ages run against the clock. Write the span in the unit of the ages or "
+                "as a share of life (20%). If the ages are times, name their unit with --age-unit."
+            )
+
+
+def _raised_by_age(
+    rule: ResidualLife | Probability, ages: Floats, weibull: Weibull, ruler: Ruler, low: float
+) -> list[float]:
+    """The reading at which the same rule would first be raised on the Weibull's estimates."""
+    if isinstance(rule, Probability):
+        level = rule.above
+    else:
+        level = low if rule.bound == "low" else 0.5
+    due = ages[weibull.residual_life(ages, np.array([level]))[:, 0] < ruler.age(_horizon(rule))]
+    delay = np.nan_to_num(ruler.age(rule.on_delay))
+    return [float(age) for age in due[due >= due[:1] + delay][:1]] if len(due) else []

@@ -1,0 +1,7 @@
+"""Reports: one HTML file each, with its styles and charts inside and no script."""
+
+from streamer.web.reports.backtest import backtest_report
+from streamer.web.reports.fit import fit_report
+from streamer.web.reports.predict import predict_report
+
+__all__ = ["backtest_report", "fit_report", "predict_report"]

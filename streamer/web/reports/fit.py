@@ -1,0 +1,166 @@
+"""The report of `streamer fit`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from streamer.fitting.describe import describe
+from streamer.fitting.lives import Life, true_life
+from streamer.model.arrays import Floats
+from streamer.model.history import History, Record
+from streamer.model.member import Member, grid
+from streamer.model.prior import Prior
+from streamer.model.tracker import Tracker
+from streamer.model.units import UNSTATED
+from streamer.model.words import number
+from streamer.web.reports.axes import Axis
+from streamer.web.reports.chart import THIRD, Chart
+from streamer.web.reports.page import headlines, in_unit, legend, page, section, tag
+
+_MOST_CURVES = 150
+_MODES = 3
+_CENTRAL = np.array([0.05, 0.5, 0.95])
+
+
+class _Curve(NamedTuple):
+    component: str
+    ages: Floats
+    levels: Floats
+
+
+def fit_report(prior: Prior, history: History, run_to_failure: bool) -> str:
+    columns = [history.columns.index(name) for name in prior.inputs]
+    records = [replace(r, values=r.values[:, columns]) for r in history.records if len(r.ages)]
+    lives = [_life(prior, record, run_to_failure) for record in records]
+    return page(
+        "Prior",
+        prior.name,
+        _headlines(prior, records, lives),
+        tag("ul.facts", *(tag("li", line) for line in describe(prior))),
+        _fleet(prior, records, lives),
+        _modes(prior),
+    )
+
+
+def level_title(prior: Prior) -> str:
+    return prior.sensors[0] if prior.indicator.fusion is None else "Health index"
+
+
+def _life(prior: Prior, record: Record, run_to_failure: bool) -> Life:
+    referred = replace(record, values=prior.indicator.refer(record.values))
+    return true_life(referred, prior.threshold, rising=prior.rising, run_to_failure=run_to_failure)
+
+
+def _headlines(prior: Prior, records: Sequence[Record], lives: Sequence[Life]) -> Element:
+    new = Tracker(prior).outlook(np.zeros(1, np.intp), np.zeros(1))
+    (quantiles,), (bounds,) = new.bounded_quantiles(_CENTRAL)
+    low, median, high = ("≥ " * bool(b) + number(q) for q, b in zip(quantiles, bounds, strict=True))
+    unit = "" if prior.age_unit == UNSTATED else prior.age_unit
+    failed = sum(life.failed for life in lives)
+    readings = sum(len(record.ages) for record in records)
+    return headlines(
+        ("Components", f"{len(records):,}", f"{failed:,} failed"),
+        ("Readings", f"{readings:,}", f"about {number(readings // len(records))} each"),
+        ("Median life", median, unit),
+        ("Nine lives in ten", f"{low} to {high}", unit),
+    )
+
+
+def _fleet(prior: Prior, records: Sequence[Record], lives: Sequence[Life]) -> Element:
+    step = -(-len(records) // _MOST_CURVES)
+    sampled = f" One component in {step} is drawn." if step > 1 else ""
+    oldest = max(max(life.age for life in lives), *(record.ages[-1] for record in records))
+    age = Axis.around(in_unit("Age", prior.age_unit), 0, oldest)
+    return section(
+        "The fleet and its prior",
+        "Readings are averaged into age bins, as the engine keeps them. The observed survival is "
+        f"the Kaplan-Meier estimate, which allows for components still in service.{sampled}",
+        legend(
+            readings="Observed",
+            estimate="The prior's median",
+            interval="Nine components in ten",
+            **({} if prior.threshold is None else {"limit": "Threshold"}),
+        ),
+        tag("div.halves", _histories(prior, records[::step], age), _survival(prior, lives, age)),
+    )
+
+
+def _curves(prior: Prior, records: Sequence[Record]) -> list[_Curve]:
+    tracker, curves = Tracker(prior), []
+    for slot, record in enumerate(records):
+        tracker.add(np.full(len(record.ages), slot), record.ages, record.values)
+        if len((bins := tracker.bins(slot)).rows):
+            curves.append(_Curve(record.component, bins.ages, prior.signal(bins)))
+    return curves
+
+
+def _histories(prior: Prior, records: Sequence[Record], age: Axis) -> Element:
+    curves = _curves(prior, records)
+    usual = np.nanquantile(np.concatenate([curve.levels for curve in curves]), [0.002, 0.998])
+    failed = float(prior.indicator.to_level(np.array(prior.scale.failed)))
+    chart = Chart(age, Axis.around(level_title(prior), usual, prior.new_level, failed))
+    ages = np.linspace(0, min(age.high, prior.max_age), 120)
+    low, median, high = prior.band(ages, _CENTRAL).T
+    chart.band("interval", ages, low, high)
+    for curve in curves:
+        chart.line("history", curve.ages, curve.levels, curve.component)
+        if len(curve.ages) == 1:
+            chart.dots("readings", curve.ages, curve.levels)
+    if prior.threshold is not None:
+        chart.level("limit", prior.threshold)
+    return chart.line("estimate", ages, median).figure("Histories")
+
+
+def _survival(prior: Prior, lives: Sequence[Life], age: Axis) -> Element:
+    ordered = sorted(lives, key=lambda life: (life.age, not life.failed))
+    at_risk = np.arange(len(ordered), 0, -1)
+    surviving = np.append(1.0, np.cumprod(1 - np.array([x.failed for x in ordered]) / at_risk))
+    ages = np.linspace(0, ordered[-1].age, 400)
+    observed = surviving[np.searchsorted([life.age for life in ordered], ages, "right")]
+    new = Tracker(prior).outlook(np.zeros(1, np.intp), np.zeros(1))
+    chart = Chart(age, Axis("Share not yet failed", 0, 1.04, percent=True))
+    chart.line("readings", ages, observed).line("estimate", ages, 1 - new.cdf(ages[None])[0])
+    return chart.figure("Survival")
+
+
+def _modes(prior: Prior) -> Element:
+    member = prior.mixture.crossing or max(prior.members, key=lambda each: each.log_weight)
+    which = "the fleet"
+    if member.life is not None:
+        which = f"the commonest stratum, that of lives near {number(np.exp(member.life.centre))}"
+    ages = grid(member.end)
+    ages = ages[ages <= (np.exp(member.life.centre) if member.life else member.end)]
+    # The loadings of a member need not be orthogonal over the ages that are drawn.
+    _, spreads, shapes = np.linalg.svd(member.loadings[:, : len(ages)], full_matrices=False)
+    shares = spreads**2 / (np.sum(spreads**2) or 1)
+    figures = [
+        _mode(prior, member, ages, spread * shape).figure(f"Mode {k + 1}", f"{share:.1%}")
+        for k, (spread, shape, share) in enumerate(zip(spreads, shapes, shares, strict=True))
+        if k < _MODES and share >= 0.0005
+    ]
+    return section(
+        "How components differ",
+        f"The mean of {which}, with each leading eigenfunction added and taken away at two "
+        "standard deviations, and its share of the variance.",
+        legend(estimate="Mean", readings="Plus the eigenfunction", baseline="Minus"),
+        tag("div.thirds", *figures),
+    )
+
+
+def _mode(prior: Prior, member: Member, ages: Floats, loading: Floats) -> Chart:
+    loading = loading * np.sign(loading.sum() * prior.scale.span or 1)  # plus is toward failure
+    signals = member.mean[: len(ages)] + np.outer([0, 2, -2], loading)
+    mean, plus, minus = prior.indicator.to_level(signals)
+    # What a path does long after it has failed is of no account.
+    wear = (signals - prior.scale.new) / prior.scale.span
+    shown = prior.indicator.to_level(prior.scale.new + wear.clip(-1, 1.3) * prior.scale.span)
+    age = Axis(in_unit("Age", prior.age_unit), 0, ages[-1])
+    chart = Chart(age, Axis.around(level_title(prior), shown), THIRD)
+    return (
+        chart.line("readings", ages, plus)
+        .line("baseline", ages, minus)
+        .line("estimate", ages, mean)
+    )

@@ -1,0 +1,84 @@
+"""The parts of a page. It is built as a tree and never from strings, so text stays text."""
+
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from importlib.metadata import version
+from importlib.resources import files
+from xml.etree.ElementTree import Element, tostring
+
+from streamer.model.units import UNSTATED
+from streamer.model.words import printable
+
+Content = Element | str
+
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'"
+
+
+def tag(selector: str, /, *children: Content, **attributes: object) -> Element:
+    """`tag("p.note", "Text", aria_label="Name")`"""
+    name, *classes = selector.split(".")
+    named = {key.replace("_", "-"): printable(str(value)) for key, value in attributes.items()}
+    element = Element(name, named | ({"class": " ".join(classes)} if classes else {}))
+    for child in children:
+        if isinstance(child, Element):
+            element.append(child)
+        elif len(element):
+            element[-1].tail = (element[-1].tail or "") + printable(child)
+        else:
+            element.text = (element.text or "") + printable(child)
+    return element
+
+
+def page(kind: str, title: str, *parts: Element) -> str:
+    style = Element("style")
+    style.text = files(__package__).joinpath("report.css").read_text(encoding="utf-8")
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", http_equiv="Content-Security-Policy", content=_POLICY),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("title", f"{kind}: {title}"),
+        style,
+    )
+    made = f"Streamer {version('rul-streamer')}, {datetime.now().astimezone():%Y-%m-%d %H:%M %Z}"
+    body = tag("main", tag("header", tag("p.kind", kind), tag("h1", title)), *parts)
+    document = tag("html", head, tag("body", body, tag("footer", made)), lang="en")
+    return f"<!doctype html>\n{tostring(document, encoding='unicode', method='html')}\n"
+
+
+def section(heading: str, explanation: str, *parts: Element) -> Element:
+    return tag("section", tag("h2", heading), tag("p.note", explanation), *parts)
+
+
+def headlines(*figures: tuple[str, str, str]) -> Element:
+    """Each is a label, a value and a remark."""
+    tiles = (
+        tag("div", tag("dt", label), tag("dd.value", value), tag("dd", remark))
+        for label, value, remark in figures
+    )
+    return tag("dl.headlines", *tiles)
+
+
+def cautions(lines: Iterable[str]) -> list[Element]:
+    return [tag("p.caution", line) for line in lines]
+
+
+def table(label: str, header: Sequence[str], rows: Iterable[Sequence[Content]]) -> Element:
+    head = tag("tr", *(tag("th", name, scope="col") for name in header))
+    body = (
+        tag("tr", tag("th", first, scope="row"), *(tag("td", cell) for cell in rest))
+        for first, *rest in rows
+    )
+    whole = tag("table", tag("thead", head), tag("tbody", *body))
+    return tag("div.scroll", whole, tabindex=0, role="region", aria_label=label)
+
+
+def legend(**labels: str) -> Element:
+    """By the style in which each thing is drawn."""
+    keys = (tag("li", tag(f"span.key.{style}"), label) for style, label in labels.items())
+    return tag("ul.legend", *keys)
+
+
+def in_unit(quantity: str, unit: str) -> str:
+    """An axis title: `Age, hours`."""
+    return quantity if unit == UNSTATED else f"{quantity}, {unit}"

@@ -1,0 +1,172 @@
+"""The report of `streamer predict`."""
+
+from collections import Counter
+from collections.abc import Sequence
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from streamer.engine.events import Estimate
+from streamer.engine.fleet import Fleet
+from streamer.engine.spans import Span
+from streamer.engine.spares import coming_failures
+from streamer.model.words import number
+from streamer.web.curves import detail
+from streamer.web.reports.axes import Axis
+from streamer.web.reports.chart import THIRD, Chart
+from streamer.web.reports.fit import level_title
+from streamer.web.reports.page import (
+    Content,
+    cautions,
+    headlines,
+    in_unit,
+    legend,
+    page,
+    section,
+    table,
+    tag,
+)
+
+MOST_ROWS = 1000
+MOST_FORECASTS = 24
+
+_SIGNS = {"ok": "", "stale": "", "warning": "▲ ", "critical": "◆ ", "failed": "✕ "}
+
+
+def predict_report(fleet: Fleet, estimates: Sequence[Estimate]) -> str:
+    ordered = sorted(estimates, key=lambda e: (e.rul, e.component))
+    if not ordered:
+        return page("Forecast", fleet.prior.name, tag("p.lead", "No component has a reading."))
+    states = Counter(estimate.state for estimate in ordered)
+    doubtful = sum(estimate.outlived or estimate.unlike_fleet for estimate in ordered)
+    doubt = (
+        f"{doubtful:,} of the components are unlike the fleet that the prior was fitted on, or "
+        "older than any in it, so their estimates may be off. The table marks them."
+    )
+    return page(
+        "Forecast",
+        fleet.prior.name,
+        headlines(
+            ("Components", f"{len(ordered):,}", f"{states['ok']:,} ok"),
+            ("Warning", f"{states['warning']:,}", "plan the replacement"),
+            ("Critical", f"{states['critical']:,}", "replace at the next chance"),
+            ("Failed", f"{states['failed']:,}", "replace now"),
+        ),
+        *cautions([doubt] if doubtful else []),
+        _fleet_table(ordered),
+        _forecasts(fleet, ordered),
+        *([_failures(fleet)] if states["failed"] < len(ordered) else []),
+    )
+
+
+def _fleet_table(ordered: Sequence[Estimate]) -> Element:
+    shown, first = ordered[:MOST_ROWS], ordered[0]
+    longest = max(estimate.rul_high for estimate in shown) or 1.0
+    advised = any(estimate.replace_in is not None for estimate in shown)
+    header = ["Component", "State", "Life left", f"{first.confidence * 100:g}% interval", ""]
+    header += ["Age", "Level", *(f"P({span})" for span in first.p_fail), *["Replace in"] * advised]
+    rows = (
+        [
+            e.component,
+            _state(e),
+            _bound(e.rul, e.rul_at_least),
+            _interval(e),
+            _bar(e, longest),
+            number(e.age),
+            f"{e.level:.4g}",
+            *("" if chance is None else f"{chance:.0%}" for chance in e.p_fail.values()),
+            *["" if e.replace_in is None else number(e.replace_in)] * advised,
+        ]
+        for e in shown
+    )
+    cut = f" The first {MOST_ROWS:,} are listed." if len(shown) < len(ordered) else ""
+    return section(
+        in_unit("Life left", first.age_unit),
+        f"Counted from each component's latest reading, shortest first.{cut}",
+        table("Components", header, rows),
+    )
+
+
+def _bound(life: float, at_least: bool) -> str:
+    return "≥ " * at_least + number(life)
+
+
+def _interval(estimate: Estimate) -> str:
+    return f"{number(estimate.rul_low)} to {_bound(estimate.rul_high, estimate.rul_high_at_least)}"
+
+
+def _state(estimate: Estimate) -> Content:
+    marks = {
+        "outlived the prior": estimate.outlived,
+        "unlike the fleet": estimate.unlike_fleet,
+        "age assumed": estimate.age_assumed,
+    }
+    notes = (tag("small", f", {mark}") for mark, holds in marks.items() if holds)
+    return tag(f"span.state.{estimate.state}", _SIGNS[estimate.state], estimate.state, *notes)
+
+
+def _bar(estimate: Estimate, longest: float) -> Element:
+    lives = estimate.rul_low, estimate.rul, estimate.rul_high
+    low, median, high = (round(5 + 190 * life / longest, 1) for life in lives)
+    return tag(
+        f"svg.bar.{estimate.state}",
+        tag("path.grid", d="M5 6H195"),
+        tag("path.range", d=f"M{low} 6H{high}"),
+        tag("circle", cx=median, cy=6, r=4),
+        viewBox="0 0 200 12",
+        aria_hidden="true",
+    )
+
+
+def _forecasts(fleet: Fleet, ordered: Sequence[Estimate]) -> Element:
+    # Of those that have failed there is nothing left to forecast, so they come last.
+    shown = sorted(ordered, key=lambda estimate: estimate.state == "failed")[:MOST_FORECASTS]
+    which = "each component" if len(shown) == len(ordered) else f"the {len(shown)} next to fail"
+    return section(
+        "Forecasts",
+        f"The readings of {which}, averaged into age bins, and where the level is heading.",
+        legend(
+            readings="Readings",
+            estimate="Forecast",
+            interval=f"{fleet.policy.confidence * 100:g}% interval",
+            fleet="The fleet",
+            **({} if fleet.prior.threshold is None else {"limit": "Threshold"}),
+        ),
+        tag("div.thirds", *(_forecast(fleet, estimate) for estimate in shown)),
+    )
+
+
+def _forecast(fleet: Fleet, estimate: Estimate) -> Element:
+    prior = fleet.prior
+    curves = detail(fleet, fleet.roster.lives[estimate.component], estimate, [], None)
+    read, fan, others = curves.readings, curves.forecast, curves.fleet_band
+    wear = prior.scale.new + np.array([0, 1.15]) * prior.scale.span
+    level = Axis.around(level_title(prior), read.level, prior.indicator.to_level(wear))
+    chart = Chart(Axis.around(in_unit("Age", prior.age_unit), 0, fan.age), level, THIRD)
+    chart.band("fleet", others.age, others.low, others.high)
+    chart.band("interval", fan.age, fan.low, fan.high)
+    if prior.threshold is not None:
+        chart.level("limit", prior.threshold)
+    chart.dots("readings", read.age, read.level).line("estimate", fan.age, fan.median)
+    left = f"{_bound(estimate.rul, estimate.rul_at_least)} left ({_interval(estimate)})"
+    return chart.figure(estimate.component, "failed" if estimate.state == "failed" else left)
+
+
+def _failures(fleet: Fleet) -> Element:
+    periods = coming_failures(fleet, Span("2.5%"), 40, now=None)
+    ends = [0.0, *(period.end for period in periods)]
+    counts = [(p.low_by_end, p.expected_by_end, p.high_by_end) for p in periods]
+    low, expected, high = np.array([(0, 0, 0), *counts]).T
+    ahead = Axis(in_unit("From now", fleet.prior.age_unit), 0, ends[-1])
+    chart = Chart(ahead, Axis.around("Failures by then", high))
+    chart.band("interval", ends, low, high).line("estimate", ends, expected)
+    rows = (
+        [number(p.end), f"{p.expected_by_end:.1f}", f"{p.low_by_end} to {p.high_by_end}"]
+        for p in periods[3::4]
+    )
+    header = [in_unit("Within", fleet.prior.age_unit), "Failures", "Interval"]
+    return section(
+        "Spares",
+        "Failures to expect among the components now in service, over one typical life.",
+        tag("div.halves", chart.figure("Coming failures"), table("Failures", header, rows)),
+    )
