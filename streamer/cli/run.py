@@ -7,6 +7,7 @@ import typer
 
 from streamer.cli.cluster import work
 from streamer.cli.connection import Connection, with_connection
+from streamer.cli.dashboard import WebFlag, web_over
 from streamer.cli.policy import PolicyFlags, with_policy
 from streamer.errors import StreamerError
 
@@ -40,8 +41,9 @@ def run(
         bool, typer.Option("--home-assistant", help="Announce components to Home Assistant.")
     ] = False,
     commands: Annotated[bool, typer.Option(help="Obey reset, acknowledge and the like.")] = True,
+    web: WebFlag = None,
 ) -> None:
-    """Read sensor topics, and publish estimates and alerts."""
+    """Read sensor topics, publish estimates and alerts, and serve the dashboard."""
     from msgspec.structs import replace
 
     from streamer.service.eventloop import run_until_signalled
@@ -51,6 +53,8 @@ def run(
     from streamer.service.session import Session
     from streamer.service.settings import HomeAssistantSettings
     from streamer.service.silence import explain_silence
+    from streamer.web.local import LocalMonitor
+    from streamer.web.server import serving
 
     def read() -> "Settings":
         fleet = {"prior": prior, "topic": topic, "installs": installs}
@@ -62,12 +66,13 @@ def run(
             commands=commands and given.commands,
             broker=replace(given.broker, embedded=embedded_broker or given.broker.embedded),
             home_assistant=discovery,
+            web=web_over(given.web, web),
         )
 
     async def serve() -> None:
         if read().cluster:
             return await work(read, [settings] if settings else [])
-        async with opened(read()) as service:
+        async with opened(read()) as service, serving(LocalMonitor(service), service.settings.web):
             reloading = keep_current(service, read, [settings] if settings else [])
             await together(Session(service).run(), reloading, explain_silence(service))
 

@@ -1,0 +1,51 @@
+"""The page's own files, and the policy that keeps a browser to them."""
+
+import re
+from base64 import b64encode
+from hashlib import sha256
+from pathlib import Path
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+FOLDER = Path(__file__).with_name("static")
+
+# Not left to `mimetypes`, which on Windows may call a script plain text.
+_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".mjs": "text/javascript",
+    ".svg": "image/svg+xml",
+}
+
+
+def asset_routes() -> list[web.RouteDef]:
+    files = {
+        f"/static/{path.relative_to(FOLDER).as_posix()}": path
+        for path in FOLDER.rglob("*")
+        if path.suffix in _TYPES
+    }
+    files["/"] = files.pop("/static/index.html")
+    return [web.get(url, _sender(path)) for url, path in files.items()]
+
+
+def content_policy() -> str:
+    """The import map is the one script that must be inline, so it is allowed by its hash."""
+    page = (FOLDER / "index.html").read_text(encoding="utf-8")
+    (import_map,) = re.findall(r'<script type="importmap">(.*?)</script>', page, re.DOTALL)
+    digest = b64encode(sha256(import_map.encode()).digest()).decode()
+    return (
+        f"default-src 'none'; script-src 'self' 'sha256-{digest}'; style-src 'self'; "
+        "img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; "
+        "frame-ancestors 'none'; require-trusted-types-for 'script'"
+    )
+
+
+def _sender(path: Path) -> Handler:
+    headers = {"Content-Type": f"{_TYPES[path.suffix]}; charset=utf-8", "Cache-Control": "no-cache"}
+
+    async def send(_: web.Request) -> web.FileResponse:
+        return web.FileResponse(path, headers=headers)
+
+    return send

@@ -1,0 +1,81 @@
+"""The curves behind one component's estimate."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from streamer.engine.events import Alert, Estimate
+from streamer.engine.fleet import Fleet
+from streamer.engine.life import Life
+from streamer.model.arrays import Floats
+from streamer.model.bins import LATEST, Bins
+from streamer.model.prior import Prior
+from streamer.model.tracker import Tracker
+from streamer.web.views import Band, Detail, Distribution, Readings
+
+_POINTS = 61
+_STEPS = 30
+_MOST_PAST = 40
+
+
+def detail(
+    fleet: Fleet, life: Life, estimate: Estimate, alerts: list[Alert], now: float | None
+) -> Detail:
+    prior, bins = fleet.prior, fleet.roster.bins(life)
+    assessment = fleet.assess([fleet.standing(life, now)])
+    outlook, central = assessment.outlook, _central(estimate.confidence)
+    reach = max(float(outlook.quantiles(central)[0, -1]), prior.typical_life / 100)
+    ahead = np.linspace(life.age, life.age + reach, _POINTS)
+    fan = outlook.band(ahead[None], np.concatenate([central, _central(0.5)]))[0]
+    whole = np.linspace(0.0, min(1.05 * ahead[-1], prior.max_age), _POINTS)
+    lives = np.linspace(*assessment.quantiles(np.array([0.002, 0.998]))[0], _STEPS + 1)
+    chances = assessment.cdf(lives[None])[0]
+    return Detail(
+        estimate=estimate,
+        alerts=alerts,
+        sensors=list(prior.sensors),
+        threshold=prior.threshold,
+        readings=_readings(prior, bins),
+        forecast=_band(ahead, fan[:, :3]),
+        inner_forecast=_band(ahead, fan[:, 3:]),
+        fleet_band=_band(whole, prior.band(whole, central)),
+        distribution=Distribution(lives.tolist(), chances.tolist()),
+        past_estimates=_past_estimates(prior, bins, estimate),
+    )
+
+
+def _readings(prior: Prior, bins: Bins) -> Readings:
+    levels = prior.signal(bins) if len(bins.rows) else np.zeros(0)
+    known = np.isfinite(levels)
+    return Readings(bins.ages[known].tolist(), levels[known].tolist(), bins.counts[known].tolist())
+
+
+def _past_estimates(prior: Prior, bins: Bins, now: Estimate) -> Band:
+    """Worked out again from the bins, so that the engine need keep no log of its estimates."""
+    closed = Bins(bins.sensors, bins.rows[:-1]).to_bytes()
+    ages, lives = _replay(prior, closed, now.confidence)
+    latest = [now.rul_low, now.rul, now.rul_high]
+    return _band(np.append(ages, now.age + now.elapsed), np.vstack([lives, latest]))
+
+
+@lru_cache(maxsize=32)
+def _replay(prior: Prior, closed: bytes, confidence: float) -> tuple[Floats, Floats]:
+    """Ages (n,), and the residual lives (n, 3) that the bins up to each of them give."""
+    rows = np.frombuffer(closed, "<f8")
+    if not len(rows):
+        return np.zeros(0), np.zeros((0, 3))
+    rows = Bins.from_bytes(closed, prior.sensors).rows
+    wanted = np.linspace(rows[0, LATEST], rows[-1, LATEST], _MOST_PAST)
+    lasts = np.unique(rows[:, LATEST].searchsorted(wanted))
+    tracker, slots = Tracker(prior), np.arange(len(lasts))
+    tracker.load(slots, [Bins(prior.sensors, rows[: last + 1]) for last in lasts])
+    ages = rows[lasts, LATEST]
+    return ages, tracker.outlook(slots, ages).quantiles(_central(confidence))
+
+
+def _central(confidence: float) -> Floats:
+    return np.array([(1 - confidence) / 2, 0.5, (1 + confidence) / 2])
+
+
+def _band(ages: Floats, quantiles: Floats) -> Band:
+    return Band(ages.tolist(), *quantiles.T.tolist())

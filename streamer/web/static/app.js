@@ -1,0 +1,107 @@
+// The frame around every page: navigation, the state of the connection, and signing in.
+import { render } from "preact";
+import { useLayoutEffect, useRef } from "preact/hooks";
+import { Actions } from "./actions.js";
+import { token, useLive } from "./api.js";
+import { html } from "./html.js";
+import { Alerts } from "./pages/alerts.js";
+import { Component } from "./pages/component.js";
+import { Engine } from "./pages/engine.js";
+import { Fleet } from "./pages/fleet.js";
+import { Spares } from "./pages/spares.js";
+import { Icon, Pending } from "./parts.js";
+import { link, useRoute } from "./route.js";
+import { ThemeSwitch } from "./theme.js";
+import { capital, date, number } from "./words.js";
+
+const PAGES = new Map(
+  Object.entries({ fleet: Fleet, alerts: Alerts, spares: Spares, engine: Engine, component: Component }),
+);
+
+function App() {
+  const { page: asked, query } = useRoute();
+  const page = PAGES.has(asked) ? asked : "fleet";
+  const { data: summary, status, error, time } = useLive("summary", {}, 10_000);
+  const place = page === "component" ? (query.name ?? "") : capital(page);
+  const waiting = summary?.alerts.active ?? 0;
+  const main = useArrival(`${page}/${place}`);
+  document.title = `${waiting ? `(${waiting}) ` : ""}${place} · Streamer`;
+
+  if (status === 401) return html`<${SignIn} />`;
+  const lost = error && time && `${error} This page is as it was on ${date(time)}. Trying again.`;
+  const trouble = lost || (summary?.problem && `Estimates may be out of date. ${summary.problem}`);
+  const connection = error ? "Disconnected" : trouble ? "No readings" : "Live";
+  return html`
+    <${Header} page=${page} waiting=${waiting} connection=${status === undefined ? "" : connection} />
+    ${trouble && html`<div class="banner" role="alert"><p><${Icon} state="warning" />${trouble}</p></div>`}
+    <${Actions} enabled=${summary?.commands}>
+      <main ref=${main} tabindex="-1" class=${error ? "outdated" : ""}>
+        ${summary
+          ? html`<${PAGES.get(page)} key=${place} query=${query} summary=${summary} />`
+          : html`<${Pending} error=${error} />`}
+      </main>
+    <//>
+  `;
+}
+
+/** On another page, the eye and the keyboard begin at its top. */
+function useArrival(place) {
+  const [main, first] = [useRef(), useRef(true)];
+  useLayoutEffect(() => {
+    if (!first.current) main.current?.focus({ preventScroll: true });
+    first.current = false;
+    scrollTo(0, 0);
+  }, [place]);
+  return main;
+}
+
+const Brand = () => html`<span class="brand"><img src="static/icon.svg" alt="" />Streamer</span>`;
+
+const Header = ({ page, waiting, connection }) => html`
+  <header class="top">
+    <${Brand} />
+    <nav aria-label="Main">
+      ${["fleet", "alerts", "spares", "engine"].map((each) => html`
+        <a href=${link(each)} aria-current=${each === page ? "page" : null}>
+          ${capital(each)}
+          ${each === "alerts" && waiting > 0 && html`<span class="badge" title="Not yet acknowledged">${number(waiting)}</span>`}
+        </a>
+      `)}
+    </nav>
+    <div class="corner">
+      ${connection && html`
+        <span class="connection"><${Icon} state=${connection === "Live" ? "ok" : "warning"} />${connection}</span>
+      `}
+      ${token.get() && html`<button class="plain" onClick=${() => token.set(null)}>Sign out</button>`}
+      <${ThemeSwitch} />
+    </div>
+  </header>
+`;
+
+function SignIn() {
+  function submit(event) {
+    event.preventDefault();
+    token.set(event.target.token.value.trim());
+  }
+  return html`
+    <main class="sign-in">
+      <form class="card" onSubmit=${submit}>
+        <${Brand} />
+        <label for="token">Enter this dashboard's token.</label>
+        <input id="token" type="password" required autofocus pattern="\\s*[!-~]+\\s*" autocomplete="current-password" />
+        ${token.get() && html`<p role="alert"><${Icon} state="warning" />That token was not accepted.</p>`}
+        <button class="primary">Sign in</button>
+      </form>
+    </main>
+  `;
+}
+
+addEventListener("keydown", (event) => {
+  const search = document.querySelector("input[type=search]");
+  if (event.key === "/" && search && !event.target.closest("input, select, dialog")) {
+    event.preventDefault();
+    search.focus();
+  }
+});
+
+render(html`<${App} />`, document.getElementById("app"));

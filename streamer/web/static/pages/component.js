@@ -1,0 +1,74 @@
+// One component: its estimate, its alerts, and the curves behind them.
+import { useActions } from "../actions.js";
+import { useLive } from "../api.js";
+import { html } from "../html.js";
+import { caveats, Empty, Fact, Icon, Pending, State } from "../parts.js";
+import { link } from "../route.js";
+import { chance, count, date, horizons, interval, level, life, number, share } from "../words.js";
+import { AcknowledgeAll, AlertList } from "./alerts.js";
+import { Distribution, PastEstimates, Signal } from "./plots.js";
+
+export function Component({ query }) {
+  const { data: detail, status, error } = useLive("detail", { component: query.name });
+  const actions = useActions();
+  if (status === 404 || !query.name) {
+    return html`
+      <section class="card">
+        <${Empty} title="No such component">
+          It may have been retired. <a href=${link("fleet")}>Back to the fleet</a>
+        <//>
+      </section>
+    `;
+  }
+  if (!detail) return html`<${Pending} error=${error} />`;
+  const { estimate: e, alerts } = detail;
+  const notes = caveats(e);
+  return html`
+    <div class="heading">
+      <h1><bdi>${e.component}</bdi></h1>
+      <${State} state=${e.state} />
+      <p>Fleet <bdi>${e.fleet}</bdi>, prior <bdi>${e.prior}</bdi>${e.life > 1 && `, life ${e.life}`}</p>
+      <div class="tools">
+        <${AcknowledgeAll} alerts=${alerts} />
+        ${actions && html`<button onClick=${() => actions.reset(e.component, e.state === "failed")}>Reset…</button>`}
+      </div>
+    </div>
+    <${Facts} detail=${detail} />
+    ${notes.length > 0 && html`
+      <ul class="card notes">${notes.map(({ sentence }) => html`<li><${Icon} state="info" />${sentence}</li>`)}</ul>
+    `}
+    ${alerts.length > 0 && html`<section class="card"><${AlertList} alerts=${alerts} /></section>`}
+    <div class="plots ${e.state}">
+      <${Signal} detail=${detail} />
+      <${Distribution} detail=${detail} />
+      <${PastEstimates} detail=${detail} />
+    </div>
+  `;
+}
+
+function Facts({ detail: { estimate: e, threshold, sensors } }) {
+  const over = e.rul_high === 0;
+  return html`
+    <dl class="card facts">
+      <${Fact} label="Life left" value=${life(e.rul, e.rul_at_least)} unit=${e.age_unit}>
+        ${!over && `${interval(e)}, ${share(e.confidence)} interval`}
+      <//>
+      <${Fact} label="Age" value=${number(e.age + e.elapsed)} unit=${e.age_unit}>
+        ${e.elapsed > 0 && `${number(e.elapsed)} since its latest reading`}
+      <//>
+      <${Fact} label=${sensors.length > 1 ? "Health index" : "Level"} value=${level(e.level)}>
+        ${threshold != null && `fails at ${level(threshold)}`}
+      <//>
+      ${horizons(e).map(([field, span]) => e[field] != null && html`
+        <${Fact} label="Fails within ${span}" value=${chance(e[field])} />
+      `)}
+      ${e.replace_in != null && html`
+        <${Fact} label="Best replaced in" value=${number(e.replace_in)} unit=${e.age_unit}>at the least cost<//>
+      `}
+      ${e.failure_time && !over && html`<${Fact} label="Failure expected" value=${date(e.failure_time)} />`}
+      <${Fact} label="Readings" value=${number(e.readings)}>
+        ${[sensors.length > 1 && count(sensors.length, "sensor"), e.time && `as of ${date(e.time)}`].filter(Boolean).join(", ")}
+      <//>
+    </dl>
+  `;
+}

@@ -1,0 +1,97 @@
+// How the engine itself is doing, and what it could not use.
+import { useRef } from "preact/hooks";
+import { useLive } from "../api.js";
+import { html } from "../html.js";
+import { Empty, Fact, Icon, Pending } from "../parts.js";
+import { count, date, duration, number } from "../words.js";
+
+const RATE_OVER = 10;
+
+export function Engine({ summary }) {
+  const { data, error } = useLive("health");
+  return html`
+    <div class="heading"><h1>Engine</h1></div>
+    ${data ? data.engines.map((each) => html`<${Health} key=${each.name} health=${each} />`) : html`<${Pending} error=${error} />`}
+    <section class="card scroll">
+      <h2>Fleets</h2>
+      <table>
+        <thead><tr><th>Fleet</th><th>Prior</th><th class="number">Typical life</th><th class="number">Components</th></tr></thead>
+        <tbody>
+          ${summary.fleets.map(({ name, prior, typical_life, age_unit, states }) => html`
+            <tr>
+              <th scope="row">${name}</th>
+              <td>${prior}</td>
+              <td class="number">${number(typical_life)} ${age_unit}</td>
+              <td class="number">${number(Object.values(states).reduce((a, b) => a + b))}</td>
+            </tr>
+          `)}
+        </tbody>
+      </table>
+    </section>
+    ${data && html`<${Rejections} engines=${data.engines} />`}
+  `;
+}
+
+/** Readings a second, over the last few answers. */
+function useRate({ time, started, readings }) {
+  const seen = useRef([]);
+  seen.current = seen.current.filter((old) => old.started === started && old.time > time - RATE_OVER);
+  seen.current.push({ time, started, readings });
+  const [first] = seen.current;
+  return time > first.time ? (readings - first.readings) / (time - first.time) : null;
+}
+
+function Health({ health }) {
+  const rate = useRate(health);
+  const ok = health.connected && !health.problem;
+  const rejected = Object.values(health.rejected).reduce((a, b) => a + b, 0);
+  const heard = health.last_message;
+  return html`
+    <section class="card">
+      <h2>
+        <${Icon} state=${ok ? "ok" : "warning"} />
+        ${health.name && `${health.name}: `}${health.connected ? "Connected" : "Not connected"} to ${health.broker}
+        <small>${health.problem ?? `running for ${duration(health.time - health.started)}`}</small>
+      </h2>
+      <dl class="facts">
+        <${Fact} label="Messages" value=${number(health.messages)}>
+          ${heard ? `latest ${duration(health.time - heard)} ago` : "none yet"}
+        <//>
+        <${Fact} label="Readings counted" value=${number(health.readings)}>
+          ${rate != null && `${number(rate)} a second, `}${count(health.components, "component")}
+        <//>
+        <${Fact} label="Duplicates" value=${number(health.duplicates)}>counted only once<//>
+        <${Fact} label="Set aside" value=${number(rejected)}>could not be used<//>
+        <${Fact} label="Lag" value=${health.lag < 2 ? `${Math.round(1000 * health.lag)} ms` : duration(health.lag)}>
+          from reading to estimate
+        <//>
+        <${Fact} label="Waiting to be sent" value=${number(health.outbox)}>estimates and alerts<//>
+      </dl>
+    </section>
+  `;
+}
+
+function Rejections({ engines }) {
+  const reasons = new Map();
+  for (const [reason, n] of engines.flatMap(({ rejected }) => Object.entries(rejected))) {
+    reasons.set(reason, (reasons.get(reason) ?? 0) + n);
+  }
+  const letters = engines.flatMap((each) => each.recent_rejections).sort((a, b) => new Date(b.time) - new Date(a.time));
+  return html`
+    <section class="card">
+      <h2>Recently set aside <small>${[...reasons].map(([reason, n]) => `${reason} ${number(n)}`).join(" · ")}</small></h2>
+      ${letters.length === 0 && html`<${Empty} title="Nothing was set aside">A message that cannot be used appears here, with the reason.<//>`}
+      <ul class="letters" aria-label="Messages set aside">
+        ${letters.map(({ time, reason, detail, topic, component, payload }) => html`
+          <li>
+            <div>
+              <p>${detail}</p>
+              <small><bdi>${topic ?? component}</bdi> · ${reason} · ${date(time)}</small>
+            </div>
+            ${payload && html`<code>${payload.slice(0, 300)}</code>`}
+          </li>
+        `)}
+      </ul>
+    </section>
+  `;
+}

@@ -1,0 +1,132 @@
+// Small pieces that several pages share.
+import { useLayoutEffect, useRef } from "preact/hooks";
+import { html } from "./html.js";
+import { amend, link } from "./route.js";
+import { capital, number } from "./words.js";
+
+export const PAGE = 50;
+
+// Each has a shape of its own, so that colour never speaks alone.
+const SHAPES = {
+  ok: "M8 5a3 3 0 1 0 0 6 3 3 0 0 0 0-6z",
+  stale: "M8 1a7 7 0 1 0 0 14A7 7 0 0 0 8 1zm0 1.6a5.4 5.4 0 1 1 0 10.8A5.4 5.4 0 0 1 8 2.6zM7.2 4.5h1.6v3.1h2.4v1.6h-4z",
+  info: "M8 1a7 7 0 1 0 0 14A7 7 0 0 0 8 1zM7.1 4h1.8v1.8H7.1zm0 3h1.8v5H7.1z",
+  warning: "M8 1l7.8 13.5H.2zM7.2 6v4.2h1.6V6zm0 5.2v1.6h1.6v-1.6z",
+  critical: "M8 0l8 8-8 8-8-8zM7.2 4v5h1.6V4zm0 6.2v1.6h1.6v-1.6z",
+  failed: "M1.5 1.5h13v13h-13zM5.6 4.4 4.4 5.6 6.8 8l-2.4 2.4 1.2 1.2L8 9.2l2.4 2.4 1.2-1.2L9.2 8l2.4-2.4-1.2-1.2L8 6.8z",
+};
+
+export const Icon = ({ state }) => html`
+  <svg class="icon ${state}" viewBox="0 0 16 16" aria-hidden="true"><path d=${SHAPES[state]} /></svg>
+`;
+
+export const stateName = (state) => (state === "ok" ? "OK" : capital(state));
+
+export const State = ({ state }) => html`
+  <span class="state ${state}"><${Icon} state=${state} /><span>${stateName(state)}</span></span>
+`;
+
+export const Name = ({ name }) => html`
+  <a class="name" href=${link("component", { name })}><bdi>${name}</bdi></a>
+`;
+
+/** What to bear in mind about an estimate: a few words, and a sentence. */
+export const caveats = (e) =>
+  [
+    [e.stale, "silent", "Its sensor has gone silent, so the estimate rests on old readings."],
+    [e.unlike_fleet, "unlike the fleet", "It does not behave like the fleet, so the estimate may be off."],
+    [e.outlived, "outlived the prior", "It is older than any that the prior knows. Its life left is only a lower bound."],
+    [e.age_assumed, "age assumed", "Its age counts from its first reading. If it was installed earlier, set its age."],
+  ].flatMap(([holds, mark, sentence]) => (holds ? [{ mark, sentence }] : []));
+
+export const Empty = ({ title, children }) => html`
+  <div class="empty"><h2>${title}</h2><p>${children}</p></div>
+`;
+
+/** In place of an answer that has not come. */
+export const Pending = ({ error }) => html`<div class="empty"><p>${error ?? "Loading…"}</p></div>`;
+
+export const Fact = ({ label, value, unit, children }) => html`
+  <div class="fact">
+    <dt>${label}</dt>
+    <dd><strong>${value}</strong> ${unit}<small>${children}</small></dd>
+  </div>
+`;
+
+/** Counts that filter a list by state. Pressing one again lifts the filter. */
+export const Tiles = ({ tiles, chosen }) => html`
+  <div class="tiles" role="group" aria-label="Filter by state">
+    ${tiles.map(({ state, label, icon, total }) => html`
+      <button class="tile ${total ? "" : "none"}" aria-pressed=${chosen === state}
+        onClick=${() => amend({ state: chosen === state ? "" : state })}>
+        <span>${icon && html`<${Icon} state=${icon} />`}${label}</span>
+        <strong>${number(total)}</strong>
+      </button>
+    `)}
+  </div>
+`;
+
+export const Search = ({ value = "" }) => html`
+  <input type="search" value=${value} maxlength="200" autocomplete="off" spellcheck=${false}
+    aria-label="Search components" aria-keyshortcuts="/" placeholder="Search components"
+    onInput=${(event) => amend({ search: event.target.value })} />
+`;
+
+export const FleetChoice = ({ fleets, value = "", any }) =>
+  fleets.length > 1 && html`
+    <select aria-label="Fleet" value=${value} onChange=${(event) => amend({ fleet: event.target.value })}>
+      ${any && html`<option value="">All fleets</option>`}
+      ${fleets.map(({ name }) => html`<option value=${name}>${name}</option>`)}
+    </select>
+  `;
+
+export function Pager({ query, total }) {
+  const offset = Number(query.offset ?? 0);
+  const last = Math.max(Math.ceil(total / PAGE) - 1, 0) * PAGE;
+  useLayoutEffect(() => {
+    if (offset && offset >= total) amend({ offset: last });
+  });
+  const turn = (to) => () => {
+    amend({ offset: to });
+    scrollTo(0, 0);
+  };
+  return total > PAGE && html`
+    <nav class="pager" aria-label="Pages">
+      <span>${number(offset + 1)} to ${number(Math.min(offset + PAGE, total))} of ${number(total)}</span>
+      <button disabled=${!offset} onClick=${turn(Math.max(offset - PAGE, 0))}>Previous</button>
+      <button disabled=${offset + PAGE >= total} onClick=${turn(offset + PAGE)}>Next</button>
+    </nav>
+  `;
+}
+
+export const Choices = ({ legend, name, choices, chosen }) => html`
+  <fieldset>
+    <legend>${legend}</legend>
+    ${Object.entries(choices).map(([value, label]) => html`
+      <label><input type="radio" name=${name} value=${value} defaultChecked=${value === chosen} />${label}</label>
+    `)}
+  </fieldset>
+`;
+
+/** A modal form. `onConfirm` gets its fields. */
+export function Dialog({ title, verb, onConfirm, onClose, children }) {
+  const dialog = useRef();
+  useLayoutEffect(() => dialog.current.showModal(), []);
+  function submit(event) {
+    event.preventDefault();
+    onConfirm(Object.fromEntries(new FormData(event.target)));
+    dialog.current.close();
+  }
+  return html`
+    <dialog ref=${dialog} aria-labelledby="dialog-title" onClose=${onClose}>
+      <form onSubmit=${submit}>
+        <h2 id="dialog-title">${title}</h2>
+        ${children}
+        <div class="buttons">
+          <button type="button" onClick=${() => dialog.current.close()}>Cancel</button>
+          <button class="primary">${verb}</button>
+        </div>
+      </form>
+    </dialog>
+  `;
+}

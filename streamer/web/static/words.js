@@ -1,0 +1,54 @@
+// Numbers and times as people read them.
+
+const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
+const significant = (digits) => new Intl.NumberFormat("en", { maximumSignificantDigits: digits });
+const [three, four, eight] = [3, 4, 8].map(significant);
+const extreme = (value) => value !== 0 && (Math.abs(value) < 1e-6 || Math.abs(value) >= 1e12);
+
+export function number(value, format = three) {
+  if (extreme(value)) return value.toExponential(2);
+  return (Math.abs(value) >= (format === three ? 100 : 1000) ? whole : format).format(value);
+}
+
+export const level = (value) => number(value, four);
+export const tick = (value) => number(value, eight);
+export const tenths = (value) => (value >= 100 ? whole.format(value) : value.toFixed(1));
+export const count = (n, noun) => `${whole.format(n)} ${noun}${n === 1 ? "" : "s"}`;
+export const capital = (text) => text[0].toUpperCase() + text.slice(1);
+export const share = (confidence) => `${three.format(100 * confidence)}%`;
+
+export const life = (value, atLeast) => `${atLeast ? "≥ " : ""}${number(value)}`;
+
+export const interval = (e) => `${number(e.rul_low)} to ${life(e.rul_high, e.rul_high_at_least)}`;
+
+export function chance(p) {
+  if (p == null) return "";
+  return p < 0.005 ? "< 1%" : p > 0.995 ? "> 99%" : `${Math.round(100 * p)}%`;
+}
+
+/** The estimate's `p_fail_<horizon>` fields, with each horizon as it was written. */
+export const horizons = (estimate) =>
+  Object.keys(estimate)
+    .filter((field) => field.startsWith("p_fail_"))
+    .map((field) => [field, field.slice(7).replace("_", ".").replace(/(\d)([a-z])/, "$1 $2")])
+    .map(([field, span]) => [field, span.replace(/ pct$/, "% of a life")]);
+
+export function duration(seconds) {
+  const units = [[86400, "day"], [3600, "hour"], [60, "minute"]];
+  const [size, unit] = units.find(([size]) => seconds >= 2 * size) ?? [1, "second"];
+  return count(Math.round(Math.max(seconds, 0) / size), unit);
+}
+
+/** In the viewer's zone: with the hour if it is near, and with the year if it is not. */
+export function date(time) {
+  if (!time) return "";
+  const near = Math.abs(new Date(time) - Date.now()) < 7 * 86400e3;
+  const more = near ? { hour: "2-digit", minute: "2-digit" } : { year: "numeric" };
+  return new Date(time).toLocaleString("en-GB", { day: "numeric", month: "short", ...more });
+}
+
+/** The least of 1, 2 or 5 times a power of ten (or other `steps`) that is not below the value. */
+export function roundUp(value, steps = [1, 2, 5, 10]) {
+  const power = 10 ** Math.floor(Math.log10(value));
+  return Number((power * steps.find((step) => step * power >= value * 0.999)).toPrecision(3));
+}
