@@ -53,7 +53,7 @@ def _members(prior: Prior) -> list[str]:
     if member := prior.mixture.crossing:
         variances = np.sum(member.loadings**2, axis=1)
         shares = ", ".join(f"{share:.1%}" for share in variances[:4] / (variances.sum() or 1))
-        scale = "" if prior.indicator.log_floor is None else " on the log scale"
+        scale = "" if prior.indicator.logarithm is None else " on the log scale"
         lines.append(
             f"Principal components: {len(variances)} (shares of variance {shares}). "
             f"Noise in one reading: {number(member.noise_variance**0.5)}{scale}."

@@ -1,22 +1,20 @@
 """History in, prior out."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from streamer.errors import StreamerError, nearest
+from streamer.fitting.auto import Progress, fit_auto
 from streamer.fitting.mixed import fit_mixed
+from streamer.fitting.paper import fit_paper
 from streamer.fitting.preparation import prepare, read_fleet
-from streamer.fitting.training import Fitted, Training
+from streamer.fitting.scaled import fit_scaled
+from streamer.fitting.trials import Fitter
 from streamer.model.history import History
 from streamer.model.prior import Prior
 
-Progress = Callable[[str, float], None]
-"""Told what is being done, and the share of the work that is behind."""
-
-FITTERS: dict[str, Callable[[Training], Fitted]] = {
-    "auto": fit_mixed,
-    "mixed": fit_mixed,
-}
+FITTERS: dict[str, Fitter] = {"mixed": fit_mixed, "scaled": fit_scaled, "paper": fit_paper}
+METHODS = ("auto", *FITTERS)
 
 
 def fit_prior(
@@ -29,9 +27,16 @@ def fit_prior(
     name: str = "fleet",
     progress: Progress | None = None,
 ) -> Prior:
-    if method not in FITTERS:
-        raise StreamerError(f"There is no method {method!r}. {nearest(method, FITTERS)}")
-    training = prepare(read_fleet(history, threshold, run_to_failure, conditions))
-    fitted = FITTERS[method](training)
-    prior = training.prior(fitted.members)
-    return replace(prior, name=name, method=method, age_unit=history.age_unit, notes=fitted.notes)
+    if method not in METHODS:
+        raise StreamerError(f"There is no method {method!r}. {nearest(method, METHODS)}")
+    progress = progress or (lambda doing, share: None)
+    progress("Preparing the history", 0.0)
+    fleet = read_fleet(history, threshold, run_to_failure, conditions)
+    if method == "auto":
+        prior = fit_auto(fleet, progress)
+    else:
+        progress("Fitting the prior", 0.3)
+        training = prepare(fleet)
+        fitted = FITTERS[method](training)
+        prior = replace(training.prior(fitted.members), notes=fitted.notes)
+    return replace(prior, name=name, method=method, age_unit=history.age_unit)

@@ -12,15 +12,18 @@ from streamer.fitting.lives import Life, median_life, true_life
 from streamer.fitting.records import sensors_of, tidy_records
 from streamer.fitting.spikes import noise_sd, roughness, without_spikes
 from streamer.fitting.training import Curve, Training
-from streamer.model.arrays import Floats
+from streamer.model.arrays import Floats, Ints
 from streamer.model.bins import AGE, COUNT, HIGH, LARGEST, LOW, ROBUST_COUNT, merge, single_rows
 from streamer.model.history import History, Record
-from streamer.model.indicator import Indicator
-from streamer.model.prior import MAX_BINS, Wear, bin_of
+from streamer.model.indicator import Indicator, Logarithm, Wear
+from streamer.model.prior import MAX_BINS, bin_of
 from streamer.model.words import number
 
 FIRST_BIN = 1 / 110
 """As a share of a typical life. Bins widen, so that such a life has 64."""
+
+HEADROOM = 0.35
+"""From the origin of the log scale to a new component, as a share of the way on to failure."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,29 +63,46 @@ def read_fleet(
     return Fleet(records, sensors, lives, indicator, threshold)
 
 
-def prepare(fleet: Fleet, log_floor: float | None = None) -> Training:
-    """Bin the fleet's signal, on its own scale or, given a floor, on that of its logarithm."""
+def prepare(fleet: Fleet) -> Training:
+    """Bin the fleet's signal."""
     longest = float(np.quantile([record.ages[-1] for record in fleet.records], 0.9))
     typical = median_life(list(fleet.lives)) or longest or max(r.ages[-1] for r in fleet.records)
     width = FIRST_BIN * typical * (1 + np.pi * 1e-6)  # so that no round age falls on an edge
-    ages = np.concatenate([record.ages for record in fleet.records])
-    owners = np.repeat(np.arange(len(fleet.records)), [len(r.ages) for r in fleet.records])
-    rows = single_rows(ages, np.concatenate(fleet.sensors))
-    usable = rows[:, COUNT].any(axis=1)
-    rows, keys = merge(rows[usable], (owners * MAX_BINS + bin_of(ages, width, LARGEST))[usable])
-
-    indicator = replace(fleet.indicator, tolerances=_tolerances(rows), log_floor=log_floor)
+    rows, owners = _binned(fleet, np.concatenate(fleet.sensors), width)
+    indicator = replace(fleet.indicator, tolerances=_tolerances(rows))
     levels, counts = indicator.bin_levels(rows)
-    table = np.array([rows[:, AGE], indicator.to_signal(levels), counts])[:, counts > 0]
-    parts = np.split(table, (keys[counts > 0] // MAX_BINS).searchsorted(np.unique(owners)[1:]), 1)
+    table = np.column_stack([rows[:, AGE], indicator.to_signal(levels), counts])
+    readings = indicator.refer(np.concatenate([record.values for record in fleet.records]))
+    raw, raw_owners = _binned(fleet, readings, width)
+
+    later = np.arange(1, len(fleet.records))
+    parts = np.split(table[counts > 0], owners[counts > 0].searchsorted(later))
+    raws = np.split(raw, raw_owners.searchsorted(later))
     curves = [
-        Curve(part[0], part[1], part[2], life.age, life.failed, record.ages, record.values)
-        for part, life, record in zip(parts, fleet.lives, fleet.records, strict=True)
+        Curve(part[:, 0], part[:, 1], part[:, 2], life.age, life.failed, bins)
+        for part, life, bins in zip(parts, fleet.lives, raws, strict=True)
         if part.size
     ]
     scale = _wear(fleet, indicator, curves)
     curves.sort(key=lambda c: _rank(c, scale, typical))
     return Training(tuple(curves), indicator, scale, fleet.threshold, typical, width)
+
+
+def on_log_scale(fleet: Fleet, scale: Wear) -> Fleet:
+    """The fleet with its level's logarithm for a signal, counted from a little short of new."""
+    headroom = HEADROOM * scale.span
+    logarithm = Logarithm(scale.new - headroom, abs(headroom) / 2)
+    return replace(fleet, indicator=replace(fleet.indicator, logarithm=logarithm))
+
+
+def _binned(fleet: Fleet, values: Floats, width: float) -> tuple[Floats, Ints]:
+    """The bins of every record, end to end, and the record to which each belongs."""
+    ages = np.concatenate([record.ages for record in fleet.records])
+    owners = np.repeat(np.arange(len(fleet.records)), [len(r.ages) for r in fleet.records])
+    rows = single_rows(ages, values)
+    usable = rows[:, COUNT].any(axis=1)
+    rows, keys = merge(rows[usable], (owners * MAX_BINS + bin_of(ages, width, LARGEST))[usable])
+    return rows, keys // MAX_BINS
 
 
 def _check_failure_is_defined(

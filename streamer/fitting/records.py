@@ -43,8 +43,8 @@ def tidy_records(
     readings = sum(len(record.ages) for record in records)
     if len(records) < FEWEST_COMPONENTS or readings < FEWEST_READINGS:
         raise StreamerError(
-            f"The history has {readings} readings of {len(records)} component(s). A prior describes "
-            f"how components differ, so it needs at least {FEWEST_READINGS} readings of "
+            f"The history has {readings} readings of {len(records)} component(s). A prior "
+            f"shows how components differ, so it needs at least {FEWEST_READINGS} readings of "
             f"{FEWEST_COMPONENTS} components, and is better with 20 components or more."
         )
     if len(np.unique(np.concatenate([record.ages for record in records]))) < 3:

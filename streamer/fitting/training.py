@@ -1,14 +1,16 @@
 """What a fitter is given, and what it gives back."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from streamer.fitting.spikes import roughness
 from streamer.model.arrays import Floats, Ints
-from streamer.model.indicator import Indicator
+from streamer.model.indicator import Indicator, Wear
 from streamer.model.member import Member
-from streamer.model.prior import Prior, Wear
+from streamer.model.prior import Prior
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,8 +22,7 @@ class Curve:
     counts: Floats
     life: float  # age at failure, or else the last age at which it was known to be sound
     failed: bool
-    reading_ages: Floats  # (readings,)
-    readings: Floats  # (readings, inputs) as they came, for replaying
+    rows: Floats  # its bins as the engine would hold them, spikes and all
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,18 @@ class Training:
     @property
     def last_age(self) -> float:
         return max(float(curve.ages[-1]) for curve in self.curves)
+
+    @cached_property
+    def usual_count(self) -> float:
+        """How many readings a bin has."""
+        return float(np.median(np.concatenate([curve.counts for curve in self.curves])))
+
+    @cached_property
+    def bin_noise(self) -> float:
+        """The variance of the noise in such a bin."""
+        residuals = [roughness(c.ages, c.values) for c in self.curves if len(c.ages) > 2]
+        variance = np.median([np.mean(each**2) for each in residuals] or [0.0])
+        return max(float(variance), (1e-4 * self.scale.span) ** 2)
 
     def subset(self, chosen: Ints) -> Self:
         return replace(self, curves=tuple(self.curves[index] for index in chosen))

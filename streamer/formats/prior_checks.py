@@ -5,14 +5,18 @@ from collections.abc import Sized
 import numpy as np
 from numpy.typing import ArrayLike
 
+from streamer.model.calibration import STAGES, Calibration
 from streamer.model.indicator import Fusion, Indicator
 from streamer.model.member import GRID_POINTS, MAX_SCORES, Member
 from streamer.model.prior import Prior
+from streamer.model.readout import KNOTS, Readout
 from streamer.model.regimes import Regimes
+from streamer.model.trends import FEATURES
 
 MAX_MEMBERS = 64
 MAX_INPUTS = 272
 MAX_REGIMES = 64
+MAX_CENTRES = 2000
 MAX_TEXT = 2000
 MAX_NOTES = 300
 
@@ -39,6 +43,32 @@ def check_prior(prior: Prior) -> None:
     _count("the later crossing members", [m for m in prior.members[1:] if not m.life], 0, 0)
     for member in prior.members:
         _check_member(member, prior)
+    _within("the crossing member's weight", prior.crossing_weight, 0.0, 1.0)
+    if prior.calibration:
+        _check_calibration(prior.calibration)
+    if prior.readout:
+        _check_readout(prior.readout)
+
+
+def _check_calibration(calibration: Calibration) -> None:
+    _within("the intervals' stretch", calibration.stretch, 0.0, 100.0, (len(STAGES), 2))
+    _within("the intervals' floor", calibration.floor, 0.0, 100.0, (len(STAGES), 2))
+
+
+def _check_readout(readout: Readout) -> None:
+    regression, ranks = readout.regression, readout.regression.ranks
+    centres, knots = len(regression.centres), (FEATURES, KNOTS)
+    _check_calibration(readout.calibration)
+    _within("the read-out's pulls", readout.pulls, 0.0, 1.0, (len(STAGES),))
+    _within("the read-out's scales", [readout.density, regression.reach], 1e-9, 1e3)
+    _within("the read-out's sharpness", regression.sharpness, 0.0, 1e3)
+    _within("the read-out's intercept", regression.intercept, -30, 30)
+    _count("the read-out's centres", regression.centres, 1, MAX_CENTRES)
+    _within("the read-out's centres", regression.centres, -11, 11, (centres, FEATURES))
+    _within("the read-out's coefficients", regression.coefficients, -1e9, 1e9, (centres,))
+    _within("the read-out's ranks", ranks.ranks, 0.0, 1.001, knots)
+    _within("the read-out's knots", ranks.knots, shape=knots)
+    _within("the steps between the knots", np.diff(ranks.knots), _TINY)
 
 
 def _check_member(member: Member, prior: Prior) -> None:
@@ -68,8 +98,9 @@ def _check_indicator(indicator: Indicator) -> None:
     sensors = len(indicator.sensors)
     _count("the sensors", indicator.sensors, 1, MAX_INPUTS if indicator.fusion else 1)
     _within("the tolerances", indicator.tolerances, 0.0, shape=(sensors,))
-    if indicator.log_floor is not None:
-        _within("the log floor", indicator.log_floor, _TINY)
+    if indicator.logarithm:
+        _within("the logarithm's origin", indicator.logarithm.origin)
+        _within("the logarithm's unit", indicator.logarithm.unit, _TINY)
     if indicator.fusion:
         _check_fusion(indicator.fusion, sensors)
     if indicator.regimes:

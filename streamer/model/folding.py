@@ -9,6 +9,7 @@ from streamer.model.arrays import Bools, Floats, Ints
 from streamer.model.bins import AGE, ROBUST_COUNT
 from streamer.model.posterior import FREEDOM, Posterior, advance, log_weights, normalised, observe
 from streamer.model.prior import Prior
+from streamer.model.trends import follow
 
 SURPRISE = 5.0
 """A bin this many standard deviations from its forecast needs a second one to confirm it."""
@@ -30,16 +31,17 @@ class Observations:
     ages: Floats
     signal: Floats
     counts: Floats
+    scatter: Floats  # of the readings within each, where that is known
 
     @classmethod
     def of(cls, prior: Prior, rows: Floats) -> Self:
         levels, counts = prior.indicator.bin_levels(rows)
         new, reach = prior.scale.new, ABSURD * abs(prior.scale.span)
         signal = np.fmin(np.fmax(prior.indicator.to_signal(levels), new - reach), new + reach)
-        return cls(rows[:, AGE], signal, counts)
+        return cls(rows[:, AGE], signal, counts, prior.indicator.scatter(rows))
 
     def __getitem__(self, rows: Ints) -> Self:
-        return type(self)(self.ages[rows], self.signal[rows], self.counts[rows])
+        return type(self)(self.ages[rows], self.signal[rows], self.counts[rows], self.scatter[rows])
 
 
 def fold(prior: Prior, posterior: Posterior, bins: Observations, *, is_open: bool) -> None:
@@ -64,6 +66,10 @@ def fold(prior: Prior, posterior: Posterior, bins: Observations, *, is_open: boo
     posterior.doubt[:] = departure * surprising
     posterior.signal[:] = np.where(believed, bins.signal, np.nan)
     posterior.bins += believed
+    if posterior.trends.size:
+        wear = (bins.signal - prior.scale.new) / prior.scale.span
+        weight = believed * np.minimum(bins.counts, prior.full_count)
+        follow(posterior.trends, prior.in_lives(bins.ages), wear, weight, bins.scatter)
 
 
 def _departure(

@@ -5,8 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamer.model.arrays import Bools, Floats
-from streamer.model.bins import COUNT, LARGEST, robust_means
+from streamer.model.bins import COUNT, HIGH, LARGEST, LOW, robust_means
 from streamer.model.regimes import Regimes
+
+
+@dataclass(frozen=True)
+class Wear:
+    """The way from new to failed, on the scale of the signal."""
+
+    new: float
+    failed: float
+    failed_sd: float  # how far components differ in the signal at which they fail
+    noise_sd: float  # of one reading
+
+    @property
+    def span(self) -> float:
+        return self.failed - self.new
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +55,14 @@ class Fusion:
         return weights / (precision or 1.0), precision
 
 
+@dataclass(frozen=True)
+class Logarithm:
+    """asinh((level − origin) / unit): a logarithm far from the origin, yet defined through it."""
+
+    origin: float
+    unit: float
+
+
 @dataclass(frozen=True, eq=False)
 class Indicator:
     """Raw readings are referred to one condition, binned, fused into a level, and transformed."""
@@ -49,7 +71,7 @@ class Indicator:
     tolerances: Floats  # (sensors,) a wider range within one bin suggests a spike
     regimes: Regimes | None = None
     fusion: Fusion | None = None
-    log_floor: float | None = None  # where set, the signal is the level's logarithm above this
+    logarithm: Logarithm | None = None
 
     def refer(self, inputs: Floats) -> Floats:
         """Readings (n, inputs) to sensor values (n, sensors) at the reference condition."""
@@ -71,11 +93,22 @@ class Indicator:
         counts = rows[:, COUNT]
         return levels, worth * counts.sum(axis=1) / (counts > 0).sum(axis=1)
 
+    def scatter(self, rows: Floats) -> Floats:
+        """The spread (n,) of a lone sensor within each bin; NaN where a spike may have made it."""
+        if self.fusion or not self.tolerances[0]:
+            return np.full(len(rows), np.nan)
+        counts, ranges = rows[:, COUNT][:, 0], (rows[:, HIGH] - rows[:, LOW])[:, 0]
+        known = (counts > 1) & (ranges <= self.tolerances[0])
+        # The range of n normal readings grows about as (ln n)^¾.
+        expected = self.tolerances[0] * np.log(np.maximum(counts, 2)) ** 0.75
+        return np.where(known, ranges, np.nan) / expected
+
     def to_signal(self, levels: Floats) -> Floats:
-        # asinh is the logarithm for large levels, and stays defined through zero.
-        return levels if self.log_floor is None else np.arcsinh(levels / self.log_floor)
+        if self.logarithm is None:
+            return levels
+        return np.arcsinh((levels - self.logarithm.origin) / self.logarithm.unit)
 
     def to_level(self, signal: Floats) -> Floats:
-        if self.log_floor is None:
+        if self.logarithm is None:
             return signal
-        return np.sinh(np.clip(signal, -200, 200)) * self.log_floor
+        return self.logarithm.origin + np.sinh(np.clip(signal, -200, 200)) * self.logarithm.unit

@@ -4,10 +4,10 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
 from streamer.model.arrays import Bools, Floats
+from streamer.model.indicator import Wear
 from streamer.model.member import GRID_POINTS, Member, grid
 from streamer.model.mixture import Mixture
 from streamer.model.posterior import Posterior, log_weights, normalised
-from streamer.model.prior import Wear
 
 _TAIL = np.array([0.001, 0.01, 0.025, 0.05, 0.1, 0.2, 0.35])
 LEVELS = np.concatenate([_TAIL, [0.5], 1 - _TAIL[::-1]])

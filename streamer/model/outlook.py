@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from streamer.model.arrays import Bools, Floats
-from streamer.model.life import LEVELS, SCORES, crossing_lives, forecast, strata_lives
+from streamer.model.calibration import blended, from_logs, to_logs
+from streamer.model.life import LEVELS, MEDIAN, SCORES, crossing_lives, forecast, strata_lives
 from streamer.model.posterior import (
     Posterior,
     log_weights,
@@ -15,6 +16,7 @@ from streamer.model.posterior import (
     signal_quantiles,
 )
 from streamer.model.prior import Prior
+from streamer.model.trends import features
 
 # Below the first level and above the last, a distribution runs out to these normal scores.
 _KNOTS = np.concatenate([[-6.0], SCORES, [6.0]])
@@ -87,17 +89,46 @@ class Outlook:
         noise = 3 * self.prior.scale.noise_sd
         return np.asarray(at_latest + gap - np.clip(gap, -noise, noise))
 
+    @property
+    def density(self) -> Floats:
+        """The share of the bins so far that have readings."""
+        return self.posterior.bins / (self.prior.bin_of(self.ages) + 1)
+
+    @cached_property
+    def features(self) -> Floats:
+        return features(self.posterior.trends, self.prior.in_lives(self.ages))
+
+    def crossings(self) -> tuple[Floats, Bools]:
+        """The crossing member's own lives (n, levels), and which are only lower bounds."""
+        now = self._means[:, -1, 0], self._variances[:, -1, 0]
+        path = forecast(self.prior.members[0], self.prior.scale, self.posterior, self.ages, now)
+        return crossing_lives(*path)
+
+    def finish(self, lives: Floats, at_least: Bools) -> tuple[Floats, Bools]:
+        """From lives (n, levels) by crossing, or else by strata, to the prior's whole answer."""
+        prior, ages = self.prior, self.prior.in_lives(self.ages)
+        both = prior.mixture.crossing and prior.mixture.size > 1
+        if not (both or prior.calibration or prior.readout):
+            return lives, at_least
+        logs = to_logs(lives / prior.typical_life)
+        if both:
+            strata = strata_lives(prior.mixture, self.posterior, self.ages)
+            logs = blended(logs, to_logs(strata / prior.typical_life), prior.crossing_weight)
+            at_least = at_least & (prior.crossing_weight >= 0.5)
+        final = prior.calibration.apply(logs, logs[:, MEDIAN], ages) if prior.calibration else logs
+        if prior.readout:
+            moved, trust = prior.readout.apply(logs, self.features, ages, self.density)
+            final = final + (trust * ~self.outlived)[:, None] * (moved - final)
+        return from_logs(final) * prior.typical_life, at_least
+
     @cached_property
     def _table(self) -> tuple[Floats, Bools]:
         """Residual lives at `_KNOTS`, and which are only lower bounds."""
-        mixture, posterior = self.prior.mixture, self.posterior
-        if mixture.crossing:
-            now = self._means[:, -1, 0], self._variances[:, -1, 0]
-            path = forecast(mixture.crossing, self.prior.scale, posterior, self.ages, now)
-            lives, at_least = crossing_lives(*path)
+        if self.prior.mixture.crossing:
+            lives, at_least = self.finish(*self.crossings())
         else:
-            lives = strata_lives(mixture, posterior, self.ages)
-            at_least = np.zeros(lives.shape, bool)
+            lives = strata_lives(self.prior.mixture, self.posterior, self.ages)
+            lives, at_least = self.finish(lives, np.zeros(lives.shape, bool))
         alive = ~self.past_threshold[:, None]
         ends = np.concatenate([[0], np.arange(len(LEVELS)), [-1]])
         lives = np.maximum.accumulate(lives, axis=1)[:, ends] * alive

@@ -29,12 +29,14 @@ class Posterior:
     signal: Floats  # (n,) of the latest bin; NaN if that was set aside
     doubt: Floats  # (n,) the latest bin's departure from its forecast, if that was a surprise
     misfit: Floats  # (n,) recent mean of squared standard departures
+    trends: Floats  # (n, width) for a read-out; without one the width is zero
 
     @classmethod
-    def unobserved(cls, mixture: Mixture, n: int) -> Self:
+    def unobserved(cls, mixture: Mixture, n: int, trend_width: int = 0) -> Self:
         shape = (n, mixture.size, mixture.states)
         covariance = np.tile(np.eye(mixture.states), (*shape[:2], 1, 1))
-        return cls(np.zeros(shape), covariance, *np.zeros((2, *shape[:2])), *np.zeros((5, n)))
+        tallies = *np.zeros((2, *shape[:2])), *np.zeros((5, n)), np.zeros((n, trend_width))
+        return cls(np.zeros(shape), covariance, *tallies)
 
     def __len__(self) -> int:
         return len(self.age)

@@ -7,10 +7,13 @@ import numpy as np
 
 from streamer.model.arrays import Floats, Ints
 from streamer.model.bins import LARGEST, Bins
-from streamer.model.indicator import Indicator
+from streamer.model.calibration import Calibration
+from streamer.model.indicator import Indicator, Wear
 from streamer.model.member import Member
 from streamer.model.mixture import Mixture
 from streamer.model.posterior import Posterior, signal_quantiles
+from streamer.model.readout import Readout
+from streamer.model.trends import WIDTH
 
 WIDENING = 64
 """Bins widen with age: each is this fraction (one over) wider than the one before."""
@@ -23,20 +26,6 @@ def bin_of(ages: Floats, width: float, max_age: float) -> Ints:
     within = WIDENING * np.log1p(np.minimum(ages, max_age) / (WIDENING * width))
     beyond = 16 * (np.log2(np.maximum(ages, max_age)) - np.log2(max_age))
     return np.asarray(np.minimum(within + beyond, MAX_BINS - 1), np.intp)
-
-
-@dataclass(frozen=True)
-class Wear:
-    """The way from new to failed, on the scale of the signal."""
-
-    new: float
-    failed: float
-    failed_sd: float  # how far components differ in the signal at which they fail
-    noise_sd: float  # of one reading
-
-    @property
-    def span(self) -> float:
-        return self.failed - self.new
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +42,9 @@ class Prior:
     indicator: Indicator
     scale: Wear
     members: tuple[Member, ...]  # one that crosses the failure level comes first
+    crossing_weight: float = 0.5  # of that member's estimate against the strata's, given both
+    calibration: Calibration | None = None
+    readout: Readout | None = None
     notes: tuple[str, ...] = ()
 
     @cached_property
@@ -87,6 +79,12 @@ class Prior:
     def bin_of(self, ages: Floats) -> Ints:
         return bin_of(ages, self.bin_width, self.max_age)
 
+    def in_lives(self, ages: Floats) -> Floats:
+        return np.minimum(ages, 1e9 * self.typical_life) / self.typical_life
+
+    def unobserved(self, n: int) -> Posterior:
+        return Posterior.unobserved(self.mixture, n, WIDTH if self.readout else 0)
+
     def wear(self, values: Floats) -> Floats:
         """Raw readings (n, inputs) from 0, as new, to 1, as at failure; NaN if they cannot say."""
         levels, _ = self.indicator.level(self.indicator.refer(np.clip(values, -LARGEST, LARGEST)))
@@ -103,6 +101,5 @@ class Prior:
     def band(self, ages: Floats, probabilities: Floats) -> Floats:
         """Quantiles (ages, probabilities) of the fleet's noise-free level."""
         ages, probabilities = np.asarray(ages, float), np.asarray(probabilities, float)
-        fleet = Posterior.unobserved(self.mixture, 1)
-        signal = signal_quantiles(self.mixture, fleet, ages[None], probabilities)
+        signal = signal_quantiles(self.mixture, self.unobserved(1), ages[None], probabilities)
         return self.indicator.to_level(signal[0])

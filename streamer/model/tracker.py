@@ -8,7 +8,6 @@ from streamer.model.arrays import Floats, Ints
 from streamer.model.bins import COUNT, LARGEST, LATEST, Bins, merge, row_length, single_rows
 from streamer.model.folding import Observations, fold
 from streamer.model.outlook import Outlook
-from streamer.model.posterior import Posterior
 from streamer.model.prior import MAX_BINS, Prior
 
 
@@ -22,8 +21,8 @@ class Tracker:
     def __init__(self, prior: Prior) -> None:
         self.prior = prior
         self._row_length = row_length(len(prior.sensors))
-        self._unobserved = Posterior.unobserved(prior.mixture, 1)
-        self._posterior = Posterior.unobserved(prior.mixture, 0)
+        self._unobserved = prior.unobserved(1)
+        self._posterior = prior.unobserved(0)
         self._rows: list[bytearray] = []
         self._stored = np.zeros(0, np.intp)  # how many bins each slot has
         self._folded = np.zeros(0, np.intp)  # how many of them are in its posterior
@@ -42,6 +41,11 @@ class Tracker:
     def bins(self, slot: int) -> Bins:
         data = bytes(self._rows[slot]) if slot < len(self._rows) else b""
         return Bins(self.prior.sensors, np.frombuffer(data).reshape(-1, self._row_length))
+
+    def packed(self, slot: int, skipped: int) -> tuple[int, bytes]:
+        """`Bins.to_bytes` after the first so many bins, and how many bytes those would take."""
+        start = skipped * 8 * self._row_length
+        return start, bytes(self._rows[slot][start:]) if slot < len(self._rows) else b""
 
     def load(self, slots: Ints, bins: Sequence[Bins]) -> None:
         """Replace what the slots hold with bins that were made under this prior or any other."""
@@ -131,7 +135,7 @@ class Tracker:
         if needed <= old:
             return
         extra = max(needed - old, old // 4)
-        grown = Posterior.unobserved(self.prior.mixture, old + extra)
+        grown = self.prior.unobserved(old + extra)
         grown[:old] = self._posterior
         self._posterior = grown
         self._rows += [bytearray() for _ in range(extra)]

@@ -1,0 +1,99 @@
+"""From fitters' held-out estimates to the weights, read-out and calibration of one prior."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from streamer.fitting.regression import fit_regression
+from streamer.fitting.rehearsal import spread_draws
+from streamer.fitting.scoring import Truth, calibrate, calibrated_losses
+from streamer.fitting.training import Training
+from streamer.fitting.trials import Moments, Trial
+from streamer.model.arrays import Bools, Floats, Ints
+from streamer.model.calibration import STAGES, Calibration, blended, from_logs, stage_shares
+from streamer.model.life import LEVELS, MEDIAN
+from streamer.model.readout import Readout, pulled
+
+WEIGHTS = np.linspace(0, 1, 6)
+
+SLIGHT = 0.15
+"""A part that would count for less than this is left out, which makes the prior quicker."""
+
+FEWEST_FOR_READOUT = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Blend:
+    truth: Truth
+    real: Bools  # (moments,) the life was observed, not imputed
+    trial: Trial  # of the blended fitters
+    crossing_weight: float
+    calibration: Calibration
+    final: Floats  # (moments, levels) held-out log quantiles after every correction
+    readout: Readout | None = None
+
+    @property
+    def loss(self) -> float:
+        return float(self.truth.losses(self.final)[self.real].mean())
+
+
+def blend(training: Training, moments: Moments, trials: Sequence[Trial]) -> Blend:
+    """Weigh the crossing model's trial against the strata's, if there is one.
+
+    Failures alone are the short lives. So a first blend, judged on them, draws a life for each
+    censored component from all of its record, and the second is judged on everyone.
+    """
+    crossing, strata = trials[0].logs, trials[-1].logs
+    lives = np.array([curve.life for curve in training.curves]) / training.typical_life
+    failed = np.array([curve.failed for curve in training.curves])[moments.owners]
+    ages, last, kept = moments.ages / training.typical_life, moments.is_last, ~moments.is_last
+
+    def truth_at(at: Bools) -> Truth:
+        return Truth(moments.owners[at], ages[at], lives[moments.owners[at]])
+
+    weight = _weigh(truth_at(failed), crossing[failed], strata[failed]) if trials[1:] else 1.0
+    if last.any():
+        lives[moments.owners[last]] += _drawn(blended(crossing[last], strata[last], weight))
+        weight = _weigh(truth_at(kept), crossing[kept], strata[kept]) if trials[1:] else 1.0
+
+    truth, logs = truth_at(kept), blended(crossing[kept], strata[kept], weight)
+    leading = trials[0 if weight > 0.5 else -1]
+    calibration = calibrate(truth, logs, logs[:, MEDIAN])
+    final = calibration.apply(logs, logs[:, MEDIAN], truth.ages)
+    trial = Trial(logs, leading.features[kept], leading.density[kept])
+    return Blend(truth, failed[kept], trial, weight, calibration, final)
+
+
+def with_readout(base: Blend, folds: Ints) -> Blend:
+    """The blend moved toward a read-out, at each stage as far as held-out components support."""
+    truth, logs = base.truth, base.trial.logs
+    if len(np.unique(truth.owners[base.real])) < FEWEST_FOR_READOUT:
+        return base
+    regression, targets = fit_regression(base.trial.features, truth.logs, folds[truth.owners])
+    medians = logs[:, MEDIAN]
+    moved = [medians + pull * (targets - medians) for pull in WEIGHTS]
+    losses = np.array([calibrated_losses(truth, logs, each) for each in moved])
+    shares = stage_shares(truth.ages, medians).T + 0.1 / len(STAGES)
+    pulls = np.array([truth.credences(losses, emphasis) @ WEIGHTS for emphasis in shares])
+    if pulls.max() < SLIGHT:
+        return base
+    pulls = np.minimum(pulls, 1.0)
+    medians = pulled(medians, targets, truth.ages, pulls)
+    calibration = calibrate(truth, logs, medians)
+    density = max(float(np.quantile(base.trial.density, 0.05)), 1e-3)
+    readout = Readout(regression, pulls, calibration, density)
+    return replace(base, readout=readout, final=calibration.apply(logs, medians, truth.ages))
+
+
+def _weigh(truth: Truth, crossing: Floats, strata: Floats) -> float:
+    blends = [blended(crossing, strata, weight) for weight in WEIGHTS]
+    losses = np.array([calibrated_losses(truth, logs, logs[:, MEDIAN]) for logs in blends])
+    weight = float(truth.credences(losses) @ WEIGHTS)
+    return weight if SLIGHT <= weight <= 1 - SLIGHT else float(round(weight))
+
+
+def _drawn(logs: Floats) -> Floats:
+    """One residual life from each row of log quantiles."""
+    draws = zip(spread_draws(len(logs)), logs, strict=True)
+    return from_logs(np.array([np.interp(draw, LEVELS, row) for draw, row in draws])) + 1e-6

@@ -1,0 +1,49 @@
+"""What the engine would have said of recorded components, at chosen moments of their lives."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from streamer.fitting.training import Curve
+from streamer.model.arrays import Floats, Ints
+from streamer.model.bins import LATEST
+from streamer.model.folding import Observations, fold
+from streamer.model.outlook import Outlook
+from streamer.model.posterior import Posterior
+from streamer.model.prior import Prior
+from streamer.model.trends import WIDTH
+
+
+def rehearse(
+    prior: Prior, curves: Sequence[Curve], owners: Ints, cuts: Ints, ages: Floats
+) -> Outlook:
+    """The outlook at each of `ages` of curve `owners[i]`, seen up to and with its bin `cuts[i]`.
+
+    Each curve is folded once, however often it is cut.
+    """
+    lengths = np.array([len(curve.rows) for curve in curves])
+    starts, rows = lengths.cumsum() - lengths, np.concatenate([curve.rows for curve in curves])
+    bins = Observations.of(prior, rows)
+    running = Posterior.unobserved(prior.mixture, len(curves), WIDTH)
+    seen = running[owners]
+    for step in range(1, cuts.max() + 1):
+        active = np.flatnonzero(lengths > step)
+        posterior = running[active]
+        fold(prior, posterior, bins[starts[active] + step - 1], is_open=False)
+        running[active] = posterior
+        due = np.flatnonzero(cuts == step)
+        seen[due] = running[owners[due]]
+    last = starts[owners] + cuts
+    fold(prior, seen, bins[last], is_open=True)
+    return Outlook(prior, seen, rows[last, LATEST], np.maximum(ages, rows[last, LATEST]))
+
+
+def at_last_sight(prior: Prior, curves: Sequence[Curve]) -> Outlook:
+    """The outlook of censored curves when they were last known to be sound."""
+    cuts = np.array([len(curve.rows) - 1 for curve in curves])
+    return rehearse(prior, curves, np.arange(len(cuts)), cuts, np.array([c.life for c in curves]))
+
+
+def spread_draws(count: int) -> Floats:
+    """Probabilities that fill their range more evenly than random ones: the golden sequence."""
+    return 0.02 + 0.96 * ((0.5 + np.arange(count) * (5**0.5 - 1) / 2) % 1)
