@@ -81,11 +81,11 @@ def _entities(age_unit: str, state_topic: str) -> dict[str, dict[str, Any]]:
         span |= {"unit_of_measurement": age_unit}
 
     def sensor(field: str, name: str, **more: Any) -> dict[str, Any]:
-        template = f"{{{{ value_json.{field} }}}}"
+        template = _template(f"value_json.{field}")
         return {"platform": "sensor", "name": name, "value_template": template, **more}
 
     def life(field: str, name: str) -> dict[str, Any]:
-        bound = f"{{{{ {{'at_least': value_json.{field}_at_least}} | tojson }}}}"
+        bound = _template(f"{{'at_least': value_json.{field}_at_least}} | tojson", "'{}'")
         return sensor(
             field, name, json_attributes_topic=state_topic, json_attributes_template=bound, **span
         )
@@ -94,7 +94,8 @@ def _entities(age_unit: str, state_topic: str) -> dict[str, dict[str, Any]]:
         "rul": life("rul", "Residual life"),
         "rul_low": life("rul_low", "Residual life low"),
         "rul_high": life("rul_high", "Residual life high"),
-        "failure_time": sensor("failure_time", "Expected failure", device_class="timestamp"),
+        # A timestamp would change, and enter the logbook, at each reading.
+        "failure_time": sensor("failure_time", "Expected failure", device_class="date"),
         "age": sensor("age", "Age", **span),
         "level": sensor("level", "Level", state_class="measurement"),
         "state": sensor("state", "State", device_class="enum", options=get_args(State)),
@@ -102,8 +103,13 @@ def _entities(age_unit: str, state_topic: str) -> dict[str, dict[str, Any]]:
             "platform": "binary_sensor",
             "name": "Problem",
             "device_class": "problem",
-            "value_template": (
-                f"{{{{ 'ON' if value_json.severity >= {RANK['warning']} else 'OFF' }}}}"
+            "value_template": _template(
+                f"'ON' if value_json.severity >= {RANK['warning']} else 'OFF'"
             ),
         },
     }
+
+
+def _template(expression: str, withdrawn: str = "None") -> str:
+    """A retired component's topic carries an empty payload, which is not JSON."""
+    return f"{{{{ ({expression}) if value else {withdrawn} }}}}"

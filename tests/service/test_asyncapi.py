@@ -2,6 +2,7 @@
 
 import json
 import re
+import tomllib
 from collections import defaultdict
 from datetime import datetime
 
@@ -98,3 +99,26 @@ def test_all_that_a_running_engine_says_is_described(mosquitto, run, connect, fi
     for channel, operation in SPEC["operations"].items():
         binding = operation["bindings"]["mqtt"]
         assert (binding["qos"], binding["retain"]) == (max(qos[channel]), channel in retained)
+
+
+def fields_on(topic_filter):
+    name = topic_filter.split("/")[1]
+    assert topic_filter == f"streamer/{name}/#"
+    return SPEC["channels"][name]["messages"][name]["payload"]["properties"].keys()
+
+
+def test_telegraf_recipe_names_only_fields_that_exist(project):
+    recipe = tomllib.loads((project / "config/integrations/telegraf.conf").read_text())
+    for consumer in recipe["inputs"]["mqtt_consumer"]:
+        named = {*consumer["tag_keys"], *consumer["json_string_fields"], consumer["json_time_key"]}
+        assert named <= fields_on(*consumer["topics"])
+
+
+def test_node_red_flow_names_only_fields_and_commands_that_exist(project):
+    flow = json.loads((project / "config/integrations/node-red.json").read_text())
+    nodes = {node["id"]: node for node in flow}
+    for kind in ("alert", "estimate"):
+        source = nodes[f"streamer-{kind}s"]
+        named = set(re.findall(rf"\b{kind}\.(\w+)", nodes[source["wires"][0][0]]["func"]))
+        assert set() < named <= fields_on(source["topic"])
+    assert fitting("command", json.loads(nodes["streamer-button"]["payload"]))
