@@ -19,7 +19,7 @@ from streamer.fitting.plan import Inspection, plan
 from streamer.fitting.resampling import REFITS, refits
 from streamer.formats.prior_file import load_prior, save_prior
 from streamer.formats.tables import Layout, history_from, read_history
-from streamer.model.distribution import Distribution, numbers
+from streamer.model.distribution import Distribution, one_number
 from streamer.model.forecast import Forecast
 from streamer.model.history import History, Record
 from streamer.model.prior import Prior
@@ -64,7 +64,7 @@ def fit(
     """Learn a prior from a fleet's history, as `streamer fit` does."""
     return fit_prior(
         _history(history, layout),
-        threshold=None if threshold is None else float(numbers(threshold)),
+        threshold=None if threshold is None else one_number(threshold),
         run_to_failure=run_to_failure,
         method=method,
         conditions=_names(conditions),
@@ -100,7 +100,7 @@ class Monitor:
         horizons: str | float | Iterable[str | float] = (),
     ) -> None:
         spans = [horizons] if isinstance(horizons, str | int | float) else horizons
-        settings = {"confidence": float(numbers(confidence)), "horizons": list(map(str, spans))}
+        settings = {"confidence": one_number(confidence), "horizons": list(map(str, spans))}
         self._fleet = Fleet("fleet", _checked(prior), typed(settings, Policy))
         self._latest: dict[str, Estimate] = {}
 
@@ -162,9 +162,8 @@ def _record(prior: Prior, component: str, age: Any, value: Any) -> Record:
             raise StreamerError(f"Give `value` by sensor: {', '.join(prior.inputs)}.")
         value = {prior.inputs[0]: value}
     named: Mapping[str, Any] = {name: value[name] for name in value.keys()}  # noqa: SIM118
-    if not named.keys() & set(prior.sensors):
-        first = str(next(iter(named), ""))
-        raise StreamerError(f"The prior has no sensor {first!r}. {nearest(first, prior.sensors)}")
+    for name in named.keys() - set(prior.inputs):
+        raise StreamerError(f"The prior has no sensor {name!r}. {nearest(str(name), prior.inputs)}")
     try:
         columns = [age, *(named.get(name, math.nan) for name in prior.inputs)]
         table = np.column_stack(

@@ -17,7 +17,7 @@ Columns = dict[str, Callable[["Row"], str]]
 
 
 def _span(row: "Row", name: str) -> str:
-    return "≥ " * row.get(f"{name}_at_least", False) + number(row[name])
+    return "≥ " * bool(row.get(f"{name}_at_least")) + number(row[name])
 
 
 def _figure(row: "Row", name: str) -> str:

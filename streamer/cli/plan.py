@@ -11,10 +11,11 @@ import typer
 from streamer.cli import answers
 from streamer.cli.console import errors, output
 from streamer.cli.flags import flag_group, panel
-from streamer.cli.layout import Layout, read_tables, with_layout
+from streamer.cli.layout import read_tables, with_layout
 from streamer.cli.predict import estimated
 from streamer.cli.views import plain_table
 from streamer.errors import StreamerError
+from streamer.formats.tables.layout import Layout
 from streamer.model.words import number, printable
 
 if TYPE_CHECKING:
@@ -46,6 +47,10 @@ class Scheme:
         float | None, _flag("--threshold", "Leave out those that reached it in READINGS.", "X")
     ] = None
     picture: Annotated[Path | None, _flag("--picture", "Draw the plan.", "FILE.svg")] = None
+
+    def __post_init__(self) -> None:
+        if self.picture and self.picture.suffix.lower() != ".svg":
+            raise StreamerError(f"The picture is SVG, so end its name in .svg, not {self.picture}.")
 
 
 @with_layout

@@ -10,10 +10,12 @@ import typer
 from streamer.cli import answers
 from streamer.cli.console import errors, output, progress
 from streamer.cli.flags import flag_group, panel
-from streamer.cli.layout import Layout, read_tables, with_layout
+from streamer.cli.layout import read_tables, with_layout
 from streamer.cli.policy import PolicyFlags, with_policy
+from streamer.cli.report import ReportPath, write_report
 from streamer.cli.views import estimates_table, failures_table
 from streamer.errors import StreamerError
+from streamer.formats.tables.layout import Layout
 from streamer.model.words import printable
 
 if TYPE_CHECKING:
@@ -74,17 +76,26 @@ def predict(
     layout: Layout,
     policy: PolicyFlags,
     json: Annotated[bool, typer.Option("--json", help="JSON lines in place of a table.")] = False,
+    report: ReportPath = None,
 ) -> None:
     """Estimate each component's residual life from a table of its readings."""
     import msgspec
 
+    from streamer.engine.questions import with_interval
+
     fleet, estimates = estimated(prior, readings, layout, policy)
     lives = _lives(fleet, estimates, question, layout)
+    if question.drawn:
+        estimates = list(map(with_interval, estimates, lives))
     rows, table = _answer(fleet, estimates, lives, question)
     if json:
         typer.echo(msgspec.json.Encoder().encode_lines(rows), nl=False)
     else:
         output.print(table())
+    if report:
+        from streamer.web.reports import predict_report
+
+        write_report(report, predict_report(fleet, estimates))
 
 
 def estimated(
@@ -152,7 +163,6 @@ def _answer(
     elif question.distribution:
         columns, parts = answers.DISTRIBUTION, list(map(ask.distribution_rows, estimates, lives))
     else:
-        shown = list(map(ask.with_interval, estimates, lives)) or estimates
-        return [estimate.flat() for estimate in shown], lambda: estimates_table(shown)
+        return [estimate.flat() for estimate in estimates], lambda: estimates_table(estimates)
     rows = [row for part in parts for row in part]
     return rows, lambda: answers.answers_table(rows, columns)

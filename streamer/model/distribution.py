@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from streamer.errors import StreamerError
 from streamer.model.arrays import Bools, Floats
-from streamer.model.life import LEVELS, SCORES
+from streamer.model.life import SCORES
 
 KNOTS = np.concatenate([[-6.0], SCORES, [6.0]])
 """The normal scores at which a distribution is held. It is linear in the score between them."""
@@ -28,11 +28,6 @@ class Distribution:
         times = np.maximum.accumulate(times)
         first, last = max(2 * times[0] - times[3], 0.0), 2 * times[-1] - times[-4]
         return cls(np.r_[first, times, last], np.pad(bounds, 1, mode="edge"))
-
-    @classmethod
-    def of_draws(cls, times: Floats, bounds: Bools) -> Self:
-        quantiles = np.quantile(times, LEVELS, method="inverted_cdf")
-        return cls.of_levels(quantiles, quantiles >= times[bounds].min(initial=np.inf))
 
     def quantile(self, probability: ArrayLike) -> Any:
         """The time by which the event has come with this probability."""
@@ -98,6 +93,12 @@ def numbers(given: ArrayLike) -> Floats:
     return array
 
 
+def one_number(given: float) -> float:
+    if (array := numbers(given)).ndim:
+        raise StreamerError(f"Expected one number, not {given!r:.60}.")
+    return float(array)
+
+
 def probabilities(given: ArrayLike) -> Floats:
     array = numbers(given)
     if ((array <= 0) | (array >= 1)).any():
@@ -107,4 +108,4 @@ def probabilities(given: ArrayLike) -> Floats:
 
 def central(confidence: float) -> Floats:
     """The probabilities of an interval's low end, of the median, and of the high end."""
-    return 0.5 + probabilities(confidence) * np.array([-0.5, 0.0, 0.5])
+    return np.asarray(0.5 + probabilities(confidence) * np.array([-0.5, 0.0, 0.5]))

@@ -10,16 +10,16 @@ from scipy.special import ndtr, ndtri
 
 from streamer.errors import StreamerError
 from streamer.model.arrays import Bools, Floats
-from streamer.model.distribution import KNOTS, Distribution, central, numbers
+from streamer.model.distribution import KNOTS, Distribution, central, numbers, one_number
 from streamer.model.life import LEVELS, crossing_lives
 from streamer.model.member import GRID_POINTS
-from streamer.model.paths import draw_lives
+from streamer.model.paths import drawn_life, pooled
 from streamer.model.posterior import signal_moments
 from streamer.model.prior import Prior
 from streamer.model.tracker import Tracker
 
 DRAWS = 4000
-MOST_DRAWS = 100_000
+FEWEST_DRAWS, MOST_DRAWS = 100, 100_000
 
 
 class Band(NamedTuple):
@@ -54,11 +54,12 @@ class Forecast:
     def time_to(self, level: float) -> Distribution:
         """The time until wear takes the level there. Zero if it is there, or past it, already."""
         prior, direction = self._prior, np.sign(self._prior.scale.span)
+        level = one_number(level)
         if level == prior.threshold:
             return self.life
-        if direction * (numbers(level) - self._outlook.level[0]) <= 0:
+        if direction * (level - self._outlook.level[0]) <= 0:
             return Distribution(np.zeros(len(KNOTS)), np.zeros(len(KNOTS), bool))
-        times, bounds = self._crossing(float(prior.indicator.to_signal(numbers(level))))
+        times, bounds = self._crossing(float(prior.indicator.to_signal(np.array(level))))
         if prior.threshold is not None:
             # Life may rest on more than the path. Levels must still be reached in their order.
             lives, life_bounds = self.life.quantile(LEVELS), self.life.at_least(LEVELS)
@@ -72,17 +73,25 @@ class Forecast:
         self, refits: Sequence[Prior] = (), *, draws: int = DRAWS, seed: int = 0
     ) -> Distribution:
         """The residual life by simulation: under this prior, or pooled over `refits` of it."""
-        if not (isinstance(draws, int) and 100 <= draws <= MOST_DRAWS and seed >= 0):
-            raise StreamerError(f"Give 100 to {MOST_DRAWS:,} draws, and a seed from 0 up.")
+        if not (isinstance(draws, int) and FEWEST_DRAWS <= draws <= MOST_DRAWS and seed >= 0):
+            raise StreamerError(f"Give {FEWEST_DRAWS} to {MOST_DRAWS:,} draws, and a seed from 0.")
+        if not isinstance(refits, Sequence) or not all(isinstance(p, Prior) for p in refits):
+            raise StreamerError("`refits` is the list of priors that `refit` gives.")
         rng = np.random.default_rng(seed)
-        forecasts = [self._under(prior) for prior in refits] or [self]
-        drawn = [draw_lives(f._outlook, -(-draws // len(forecasts)), rng) for f in forecasts]
-        lives, bounds = (np.concatenate(parts) for parts in zip(*drawn, strict=True))
-        return Distribution.of_draws(lives, bounds)
+        if not refits:
+            return self._drawn(draws, rng)
+        each = max(draws // len(refits), FEWEST_DRAWS)
+        return pooled([self._under(prior)._drawn(each, rng) for prior in refits])
 
     def next_inspection(self, risk: float = 0.05) -> float:
         """The latest age that keeps the chance of failing before it within `risk`."""
-        return self.age + float(self.life.quantile(risk))
+        return self.age + float(self.life.quantile(one_number(risk)))
+
+    def _drawn(self, draws: int, rng: np.random.Generator) -> Distribution:
+        outlook = self._outlook
+        if outlook.past_threshold[0] or outlook.outlived[0] or not self._prior.mixture.crossing:
+            return self.life  # no path decides it
+        return drawn_life(outlook, draws, rng)
 
     def _under(self, prior: Prior) -> "Forecast":
         if (prior.sensors, prior.age_unit) != (self._prior.sensors, self._prior.age_unit):

@@ -1,9 +1,13 @@
 """The paper's parametric bootstrap: signals drawn from a posterior, and their first crossings."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import ndtr
 
 from streamer.model.arrays import Bools, Floats
+from streamer.model.distribution import Distribution
+from streamer.model.life import LEVELS
 from streamer.model.member import GRID_POINTS
 from streamer.model.outlook import Outlook
 
@@ -11,21 +15,36 @@ MOST_REFUTED = float(ndtr(1.0))
 """As in the closed form, survival rules out no more than this share of the paths."""
 
 
-def draw_lives(outlook: Outlook, draws: int, rng: np.random.Generator) -> tuple[Floats, Bools]:
-    """Residual lives of a lone component, and which are only lower bounds.
+def drawn_life(outlook: Outlook, draws: int, rng: np.random.Generator) -> Distribution:
+    """The residual life of a lone component, with drawn paths in place of Proposition 2.
 
     Paths that are past the failure level already are dropped, since the component is not.
     """
-    prior = outlook.prior
-    if outlook.past_threshold[0] or outlook.outlived[0] or prior.mixture.size > 1:
-        # No path decides here: strata map scores straight to life.
-        lives, bounds = outlook.bounded_quantiles(rng.uniform(1e-9, 1 - 1e-9, draws))
-        return lives[0], bounds[0]
-    ages = np.linspace(outlook.ages[0], prior.max_age, GRID_POINTS)
-    failed = rng.normal(prior.scale.failed, prior.scale.failed_sd, (draws, 1))
-    excess = (draw_signals(outlook, ages, draws, rng) - failed) / prior.scale.span
+    scale = outlook.prior.scale
+    ages = np.linspace(outlook.ages[0], outlook.prior.members[0].end, GRID_POINTS)
+    ages = np.maximum(ages, ages[0])
+    failed = rng.normal(scale.failed, scale.failed_sd, (draws, 1))
+    excess = (draw_signals(outlook, ages, draws, rng) - failed) / scale.span
     refuted = np.flatnonzero(excess[:, 0] >= 0)[: int(MOST_REFUTED * draws)]
-    return first_crossings(ages - ages[0], np.delete(excess, refuted, axis=0))
+    lives, bounds = quantiles_of(*first_crossings(ages - ages[0], np.delete(excess, refuted, 0)))
+    lives, bounds = outlook.finish(lives[None], bounds[None])
+    return Distribution.of_levels(lives[0], bounds[0])
+
+
+def pooled(parts: Sequence[Distribution]) -> Distribution:
+    """Their mixture, in equal shares."""
+    shares = (np.arange(1000) + 0.5) / 1000
+    times = np.concatenate([part.quantile(shares) for part in parts])
+    bounds = np.concatenate([part.at_least(shares) for part in parts])
+    return Distribution.of_levels(*quantiles_of(times, bounds))
+
+
+def quantiles_of(times: Floats, bounds: Bools) -> tuple[Floats, Bools]:
+    """At `LEVELS`. A quantile is only a lower bound if it rests on a time that is."""
+    # These positions give an interval that holds a further draw as often as it claims.
+    quantiles = np.quantile(times, LEVELS, method="weibull")
+    above = np.quantile(times, LEVELS, method="higher")
+    return quantiles, np.asarray(above >= times[bounds].min(initial=np.inf))
 
 
 def draw_signals(outlook: Outlook, ages: Floats, draws: int, rng: np.random.Generator) -> Floats:
