@@ -186,4 +186,6 @@ def _introduce(started: "Trial") -> None:
         f"  Add a worker      streamer run {started.file}",
         "Kill a process by its id, and see the others take over. Ctrl-C stops them all.",
     ]
+    if started.broker in started.addresses["server-1"]:
+        lines.append("Spare server-1: here it is also the workers' MQTT broker.")
     output.print("", *map(printable, lines), sep="\n", soft_wrap=True)

@@ -19,6 +19,8 @@ from streamer.service.settings import Cluster
 
 OLDEST_SERVER = (2, 10)
 """Before it, a replicated stream could let two writers pass one compare-and-set."""
+ROOT = "$STREAMER"
+"""Where NATS is the MQTT broker too, a subscriber to `#` is not sent what begins with `$`."""
 TIMEOUT = 2.0
 _PAUSE = 0.2
 _COMPLAIN_AFTER = 10.0
@@ -40,7 +42,7 @@ class Bus:
         self._complained = -_COMPLAIN_AFTER
 
     def subject(self, *tokens: object) -> str:
-        return ".".join(map(str, [self.cluster.name, *tokens]))
+        return ".".join(map(str, [ROOT, self.cluster.name, *tokens]))
 
     async def persist(self, call: Callable[[], Awaitable[T]]) -> T:
         """Call until JetStream answers. A call that timed out may still have had its effect."""
@@ -118,6 +120,7 @@ async def _connect(client: Client, cluster: Cluster) -> None:
     await client.connect(
         list(cluster.servers),
         name="streamer",
+        inbox_prefix=f"{ROOT}.{cluster.name}.inbox",
         user=cluster.username,
         password=password,
         tls=_tls(cluster),

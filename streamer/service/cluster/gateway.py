@@ -17,9 +17,10 @@ from streamer.service.cluster.holder import Holder, RoleBoard
 from streamer.service.cluster.parcels import Decoded, Inbox, Layout, Order, Parcel
 from streamer.service.cluster.roles import Role, partition_of, partitions
 from streamer.service.cluster.storage import JournalStore
-from streamer.service.pipeline import MAX_COMMAND, Message, Pipeline
+from streamer.service.pipeline import MAX_COMMAND, Pipeline
 from streamer.service.settings import Cluster, Settings
 from streamer.service.store import Changes
+from streamer.service.topics import Message
 
 PARCEL_BYTES = 128 * 1024
 _NOTE = "shipment"

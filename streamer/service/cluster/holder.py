@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from streamer.service.board import Board
+from streamer.service.client import Delivery
 from streamer.service.cluster.roles import Role
 from streamer.service.cluster.storage import JournalStore
-from streamer.service.link import Delivery, Link
+from streamer.service.link import Link
 from streamer.service.outbox import Outbox
 from streamer.service.pipeline import News
 from streamer.service.runner import together
@@ -95,4 +96,4 @@ class _FencedSession(Session):
         except BaseException:
             await link.close()
             raise
-        return link
+        return link  # with no wait since that commit, so the link is attached to stored state

@@ -13,7 +13,7 @@ from streamer.model.reading import Reading
 from streamer.service.cluster.bus import Bus
 from streamer.service.cluster.roles import Role
 from streamer.service.cluster.stream import AT_ONCE, Stream
-from streamer.service.pipeline import Message
+from streamer.service.topics import Message
 
 BACKLOG = 256 * 2**20
 """Bytes that may wait for one partition. Then the gateway waits, and the broker holds the rest."""

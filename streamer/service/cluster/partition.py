@@ -10,13 +10,15 @@ from msgspec.structs import replace
 
 from streamer.model.reading import Rejection
 from streamer.service.board import Board
+from streamer.service.client import Delivery
 from streamer.service.cluster.holder import Holder, RoleBoard
 from streamer.service.cluster.parcels import Decoded, Inbox, Order, Parcel
 from streamer.service.cluster.storage import JournalStore
-from streamer.service.link import BATCH, Delivery
-from streamer.service.pipeline import Message, News, Pipeline
+from streamer.service.link import BATCH
+from streamer.service.pipeline import News, Pipeline
 from streamer.service.runner import together
 from streamer.service.settings import Settings
+from streamer.service.topics import Message
 
 SAME_MOMENT = 0.1
 """Parcels that arrived within this many seconds are one batch to the engine."""

@@ -3,18 +3,20 @@
 import asyncio
 import secrets
 from array import array
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 
 from msgspec.msgpack import encode
 
 from streamer.engine.events import Ended
-from streamer.engine.life import Snapshot
+from streamer.engine.life import Snapshot, Tail
 from streamer.service.cluster.journal import Journal, Record
 from streamer.service.store import LIVES_KEPT, RECEIPTS_KEPT, Changes, Unwritable
 from streamer.service.topics import Publication
 
 
 class JournalStore:
+    keeps_tails = True
+
     def __init__(self, journal: Journal) -> None:
         self.journal = journal
         self.after_commit: Callable[[Changes], Awaitable[None]] | None = None
@@ -46,8 +48,10 @@ class JournalStore:
             await asyncio.wait([self._writing], timeout=patience)
             self._writing.cancel()
 
-    def snapshots(self) -> list[Snapshot]:
-        return [self._decode(row, Snapshot) for row in self._tables["lives"].values()]
+    def snapshots(self) -> Iterator[Snapshot]:
+        for name, row in self._tables["lives"].items():
+            snapshot, tail = self._decode(row, Snapshot), self._tables["tails"].get(name)
+            yield self._decode(tail, Tail).onto(snapshot) if tail else snapshot
 
     def ended(self) -> list[Ended]:
         return [life for component in self._tables["ended"] for life in self._ended(component)]
@@ -76,11 +80,13 @@ class JournalStore:
             ended.setdefault(life.component, self._ended(life.component)).append(life)
         record: Record = {
             "lives": {name: life and encode(life) for name, life in changes.lives.items()},
+            "tails": {name: encode(tail) for name, tail in changes.tails.items()},
             "ended": {name: encode(lives[-LIVES_KEPT:]) for name, lives in ended.items()},
             "outbox": {str(key): encode(item) for key, item in changes.outgoing.items()},
             "notes": dict(changes.notes),
             "receipts": self._receipt_rows(changes.receipts),
         }
+        record["tails"] |= dict.fromkeys(changes.lives)
         record["outbox"] |= dict.fromkeys(map(str, changes.delivered))
         return {table: rows for table, rows in record.items() if rows}
 

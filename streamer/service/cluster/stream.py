@@ -27,7 +27,7 @@ class Stream:
     def __init__(self, bus: Bus, *tokens: object) -> None:
         self.bus = bus
         self.subject = bus.subject(*tokens)
-        self.name = self.subject.replace(".", "_")
+        self.name = "_".join(map(str, [bus.cluster.name, *tokens]))
         self._jetstream = bus.jetstream
 
     async def create(self, **options: Any) -> StreamConfig:

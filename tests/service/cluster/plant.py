@@ -10,7 +10,7 @@ from importlib.util import find_spec
 
 import pytest
 
-from tests.rig import wait_for
+from tests.rig import PATIENCE, wait_for
 
 if not find_spec("nats") and not os.environ.get("CI"):
     pytest.skip("The extra `cluster` is not installed", allow_module_level=True)
@@ -53,6 +53,13 @@ def write_settings(path, nats, broker_url, prior_file, fleet="", **cluster):
         f"[[fleet]]\nprior = '{prior_file}'\n{fleet}\n"
     )
     return path
+
+
+async def eventually(condition):
+    async with asyncio.timeout(PATIENCE):
+        while not (result := condition()):
+            await asyncio.sleep(0.01)
+    return result
 
 
 def ask(cluster, job):
