@@ -3,11 +3,12 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from itertools import islice
 
 from streamer.engine.commands import Command, SetAge
 from streamer.engine.events import Event, Reply, Withdrawn
 from streamer.engine.fleet import Fleet
-from streamer.engine.life import Life, Snapshot
+from streamer.engine.life import Life, Snapshot, Tail
 from streamer.engine.meters import Calendar
 from streamer.engine.orders import carry_out, set_origin
 from streamer.errors import StreamerError, nearest
@@ -15,6 +16,7 @@ from streamer.model.reading import Reading, Rejection
 
 MAX_COMPONENTS = 200_000
 _OBEYED = 16
+_AT_A_TIME = 1000  # bounds the memory that restoring takes
 
 
 class Engine:
@@ -64,12 +66,12 @@ class Engine:
             message = carry_out(fleet, life, command, now)
         except StreamerError as error:
             return Reply(command.id, component, command.name, False, str(error))
-        if command.id is not None:
-            life.obeyed[:] = [*life.obeyed, command.id][-_OBEYED:]
         fleet.roster.changed.add(component)
-        if component not in fleet.roster.lives:
+        if (present := fleet.roster.lives.get(component)) is None:
             del self._owners[component]
             self.retired.add(component)
+        elif command.id is not None:
+            present.obeyed = (*life.obeyed, command.id)[-_OBEYED:]
         return Reply(command.id, component, command.name, True, message)
 
     def tick(self, now: float) -> None:
@@ -94,24 +96,30 @@ class Engine:
         self._tally.clear()
         return tally
 
+    def tails(self) -> dict[str, Tail]:
+        """Of the changed components, those that need no new snapshot. `changes` has the rest."""
+        return {name: tail for fleet in self.fleets.values() for name, tail in fleet.roster.tails()}
+
     def changes(self) -> dict[str, Snapshot | None]:
         """The components changed since the last call; None for one that is gone."""
         names = set().union(*(fleet.roster.changed for fleet in self.fleets.values()))
         for fleet in self.fleets.values():
             fleet.roster.changed.clear()
         found = {name: self.find(name) for name in names}
-        return {name: at and at[0].roster.snapshot(at[1]) for name, at in found.items()}
+        return {name: at and at[0].roster.save(at[1]) for name, at in found.items()}
 
     def restore(self, snapshots: Iterable[Snapshot], now: float | None) -> None:
         """Take over stored lives, recompute them under the present priors, and report on all."""
-        by_fleet: dict[str, list[Snapshot]] = {name: [] for name in self.fleets}
-        for snapshot in snapshots:
-            if snapshot.fleet in by_fleet or len(by_fleet) == 1:
-                by_fleet.get(snapshot.fleet, next(iter(by_fleet.values()))).append(snapshot)
-            else:
-                self.dormant[snapshot.life.component] = snapshot
-        for name, own in by_fleet.items():
-            self._adopt(self.fleets[name], own)
+        snapshots = iter(snapshots)
+        while share := list(islice(snapshots, _AT_A_TIME)):
+            by_fleet: dict[str, list[Snapshot]] = {name: [] for name in self.fleets}
+            for snapshot in share:
+                if snapshot.fleet in by_fleet or len(by_fleet) == 1:
+                    by_fleet.get(snapshot.fleet, next(iter(by_fleet.values()))).append(snapshot)
+                else:
+                    self.dormant[snapshot.life.component] = snapshot
+            for name, own in by_fleet.items():
+                self._adopt(self.fleets[name], own)
         for fleet in self.fleets.values():
             fleet.refresh([life for life in fleet.roster.lives.values() if life.known], now)
 

@@ -110,17 +110,17 @@ class Fleet:
             held_at = placing.position_of(meter, life.held[0], now)
             if position == held_at:  # another sensor of that moment, or a repeat: no witness
                 if len(life.held) < screening.MOST_HELD:
-                    life.held.append(reading)
+                    life.held += (reading,)
                 return
             life = self._release(life, screening.bears_out(life, reading, position, held_at), now)
         elif screening.out_of_line(life, reading, position, self.prior, now):
-            life.held = [reading]
+            life.held = (reading,)
             return
         self._admit(life, reading, wear, now)
 
     def _release(self, life: Life, believed: bool, now: float | None) -> Life:
         assert life.meter is not None
-        held, life.held = life.held, []
+        held, life.held = life.held, ()
         detail = "Its age is far out of line with the readings around it. Check the device's clock."
         if not believed:
             self.events += [Rejection("time", detail, life.component, reading) for reading in held]

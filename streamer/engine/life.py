@@ -3,6 +3,7 @@
 import math
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from streamer.engine.alarms import Alarm
 from streamer.engine.meters import AnyMeter, Calendar, Running
@@ -30,7 +31,7 @@ class Suspicion(Struct):
     bins: bytes = b""  # the old part's, set aside on confirmation
 
 
-class Life(Struct, omit_defaults=True):
+class Life(Struct, omit_defaults=True, gc=False):
     component: str
     number: int = 1
     born: float | None = None  # when the name was first heard; keeps alert ids apart
@@ -40,8 +41,8 @@ class Life(Struct, omit_defaults=True):
     scale: float = 1.0  # age for each unit of the meter's axis
     start: Start | None = None
     window: Window = field(default_factory=Window)
-    opening: list[Sample] = []  # every reading so far, while a late one may move the origin
-    held: list[Reading] = []  # out of line, and waiting for the next reading to bear them out
+    opening: bytes = b""  # each reading's position and values, while one may move the origin
+    held: tuple[Reading, ...] = ()  # out of line, until the next reading bears them out
     conditions: tuple[float, ...] = ()  # the latest operating conditions
 
     readings: int = 0
@@ -57,7 +58,7 @@ class Life(Struct, omit_defaults=True):
     failed: bool = False  # it has been past the threshold
     suspicion: Suspicion | None = None
     alarms: dict[str, Alarm] = {}
-    obeyed: list[str] = []  # ids of the latest commands
+    obeyed: tuple[str, ...] = ()  # ids of the latest commands
 
     @property
     def origin(self) -> float:
@@ -122,7 +123,7 @@ class Life(Struct, omit_defaults=True):
         self.heard = now
 
 
-class Snapshot(Struct, frozen=True):
+class Snapshot(Struct, frozen=True, gc=False):
     """A life with its bins, and what it takes to apply another prior to them."""
 
     fleet: str
@@ -131,3 +132,17 @@ class Snapshot(Struct, frozen=True):
     sensors: tuple[str, ...]
     life: Life
     bins: bytes
+
+
+class Tail(Struct, frozen=True, array_like=True, gc=False):
+    """A life that has had a few more readings, in order, since its snapshot. It is far smaller."""
+
+    life: Life  # its window has only the latest entries
+    window_bytes: int  # of the whole window
+    kept: int  # bytes of the snapshot's bins that still stand
+    bins: bytes  # those that follow them
+
+    def onto(self, snapshot: Snapshot) -> Snapshot:
+        window = self.life.window.continuing(snapshot.life.window, self.window_bytes)
+        life = replace(self.life, window=window)
+        return replace(snapshot, life=life, bins=snapshot.bins[: self.kept] + self.bins)

@@ -15,7 +15,7 @@ class Unplaced(Exception):
     """The reading lacks what this meter needs."""
 
 
-class Meter(Struct, tag_field="kind", kw_only=True):
+class Meter(Struct, tag_field="kind", kw_only=True, gc=False):
     timed: ClassVar[bool] = False  # the axis is in seconds, not in the prior's unit
 
     origin: float | None = None

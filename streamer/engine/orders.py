@@ -46,7 +46,7 @@ def set_origin(fleet: Fleet, life: Life, origin: float) -> None:
             "from before that. If it was replaced since, reset it and give the install date."
         )
     fleet.roster.move_origin(life, origin)
-    life.meter.assumed, life.opening, life.suspicion, life.wear = False, [], None, 0.0
+    life.meter.assumed, life.opening, life.suspicion, life.wear = False, b"", None, 0.0
     if isinstance(life.meter, Calendar):
         life.meter.earliest = None
 

@@ -1,20 +1,24 @@
 """A fleet's lives and their posteriors, and the readings that wait to be folded in."""
 
+from array import array
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 from msgspec.structs import replace
 
 from streamer.engine.assessment import Standing
-from streamer.engine.life import Life, Snapshot
+from streamer.engine.life import Life, Snapshot, Tail
 from streamer.engine.meters import Calendar
 from streamer.engine.sample import Sample
 from streamer.errors import StreamerError
-from streamer.model.arrays import Floats, Ints
+from streamer.model.arrays import Ints
 from streamer.model.bins import Bins
 from streamer.model.prior import Prior
 from streamer.model.tracker import Tracker
 from streamer.model.units import UNSTATED
+
+TAIL = 16
+"""The most readings in a tail. It is no more than the least window keeps of its latest."""
 
 # A reading's slot, age and values; then its life, with the age, count and time it had reached.
 _Row = tuple[int, float, tuple[float, ...], Life, float, int, float | None]
@@ -28,6 +32,7 @@ class Roster:
         self.lives: dict[str, Life] = {}
         self.slots: dict[str, int] = {}
         self.changed: set[str] = set()
+        self._saved: dict[str, tuple[int, int]] = {}  # at the snapshot: readings, and closed bins
         self._free: list[int] = []
         self._waiting: list[_Row] = []
 
@@ -39,18 +44,23 @@ class Roster:
         self.tracker.clear(self.slots[name])
         self.lives[name] = life
         self.changed.add(name)
+        self._saved.pop(name, None)
         return life
 
     def remove(self, name: str) -> None:
         del self.lives[name]
         self._free.append(self.slots.pop(name))
         self.changed.add(name)
+        self._saved.pop(name, None)
 
     def count(self, life: Life, sample: Sample, window: int) -> None:
+        if sample.position < life.position or sample.position < life.window.top:
+            self._saved.pop(life.component, None)
         life.count(sample)
         if isinstance(life.meter, Calendar) and life.meter.earliest is not None:
-            whole = len(life.opening) == life.readings - 1 < window and sample.mark is not None
-            life.opening = [*life.opening, Sample(sample.position, sample.values)] if whole else []
+            row = array("d", (sample.position, *sample.values)).tobytes()
+            whole = len(life.opening) / len(row) == life.readings - 1 < window
+            life.opening = life.opening + row if whole and sample.mark is not None else b""
         slot, age = self.slots[life.component], life.age_at(sample.position)
         self._waiting.append((slot, age, sample.values, life, life.age, life.readings, life.time))
 
@@ -75,6 +85,7 @@ class Roster:
         return self.tracker.bins(self.slots[life.component])
 
     def rebin(self, life: Life, bins: Bins) -> None:
+        self._saved.pop(life.component, None)
         self.tracker.load(np.array([self.slots[life.component]]), [bins])
 
     def move_origin(self, life: Life, origin: float) -> None:
@@ -86,15 +97,30 @@ class Roster:
         if not life.opening:
             self.rebin(life, self.bins(life).shifted(shift))
             return
+        self._saved.pop(life.component, None)
         slot = self.slots[life.component]
-        ages: Floats = np.array([life.age_at(sample.position) for sample in life.opening])
-        values: Floats = np.array([sample.values for sample in life.opening])
+        rows = np.frombuffer(life.opening).reshape(life.readings, -1)
         self.tracker.clear(slot)
-        self.tracker.add(np.full(len(ages), slot), ages, values)
+        self.tracker.add(np.full(len(rows), slot), (rows[:, 0] - origin) * life.scale, rows[:, 1:])
 
     def snapshot(self, life: Life) -> Snapshot:
         prior, bins = self.prior, self.bins(life).to_bytes()
         return Snapshot(self.fleet, prior.age_unit, prior.inputs, prior.sensors, life, bins)
+
+    def save(self, life: Life) -> Snapshot:
+        """A snapshot that will be stored, for the next tails to build on."""
+        self._saved[life.component] = life.readings, max(len(self.bins(life).rows) - 1, 0)
+        return self.snapshot(life)
+
+    def tails(self) -> Iterator[tuple[str, Tail]]:
+        """Take from the changed lives those that a tail describes."""
+        for name in self._saved.keys() & self.changed:
+            life, (readings, closed) = self.lives[name], self._saved[name]
+            if life.readings - readings <= TAIL:
+                self.changed.remove(name)
+                brief = replace(life, window=life.window.latest(life.readings - readings))
+                kept, bins = self.tracker.packed(self.slots[name], closed)
+                yield name, Tail(brief, len(life.window.entries), kept, bins)
 
     def restore(self, snapshots: Sequence[Snapshot]) -> None:
         for snapshot in snapshots:
@@ -102,7 +128,7 @@ class Roster:
         for snapshot in snapshots:
             life = snapshot.life
             if snapshot.inputs != self.prior.inputs:  # raw readings are in the old order
-                life = replace(life, opening=[], held=[], suspicion=None, conditions=())
+                life = replace(life, opening=b"", held=(), suspicion=None, conditions=())
             self.enrol(life)
             if snapshot.fleet == self.fleet:
                 self.changed.remove(life.component)

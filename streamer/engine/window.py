@@ -8,6 +8,7 @@ from struct import Struct as Packing
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import replace
 
 from streamer.model.reading import Reading
 
@@ -29,7 +30,7 @@ def fingerprint(reading: Reading) -> bytes:
     return blake2b(msgspec.msgpack.encode(reading), digest_size=8).digest()
 
 
-class Window(Struct):
+class Window(Struct, gc=False):
     entries: bytearray = bytearray()  # in order of position
     top: float = -math.inf
     floor: float = -math.inf  # from the head up to here, readings have been forgotten
@@ -62,6 +63,18 @@ class Window(Struct):
             self._forget_oldest()
         self.rewound = False
         return Verdict.NEW
+
+    def latest(self, count: int) -> "Window":
+        return replace(self, entries=self.entries[max(len(self.entries) - count * _ENTRY, 0) :])
+
+    def continuing(self, earlier: "Window", size: int) -> "Window":
+        """Undo `latest`, given the window as it was before these entries, and its full size."""
+        entries = earlier.entries.copy()
+        for at in range(0, len(self.entries), _ENTRY):
+            if (entry := self.entries[at : at + _ENTRY]) not in entries:
+                entries += entry
+        del entries[HEAD * _ENTRY : HEAD * _ENTRY + len(entries) - size]
+        return replace(self, entries=entries)
 
     def _position(self, index: int) -> float:
         position: float = _POSITION.unpack_from(self.entries, index * _ENTRY)[0]

@@ -6,9 +6,9 @@ from streamer.engine.engine import Engine
 from streamer.engine.events import Alert, Estimate, Reply, Withdrawn, encode
 from streamer.service.homeassistant import HomeAssistant
 from streamer.service.outbox import Outbox
-from streamer.service.pipeline import DeadLetter, Message, News
+from streamer.service.pipeline import DeadLetter, News
 from streamer.service.settings import Settings
-from streamer.service.topics import Publication, Topics
+from streamer.service.topics import Message, Publication, Topics
 
 
 class Board:

@@ -7,8 +7,8 @@ from streamer.engine.events import Estimate
 from streamer.errors import StreamerError
 from streamer.formats.discovery import survey
 from streamer.service.clients import listen
-from streamer.service.pipeline import DeadLetter, Message, Pipeline
-from streamer.service.topics import disjoint
+from streamer.service.pipeline import DeadLetter, Pipeline
+from streamer.service.topics import Message, disjoint
 
 MOST_MESSAGES = 10_000
 _NAMED = 8

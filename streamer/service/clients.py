@@ -14,8 +14,8 @@ import msgspec
 from streamer.engine.events import Reply
 from streamer.errors import StreamerError
 from streamer.service.broker import Broker, Denied, failure
-from streamer.service.pipeline import Message, parse_command
-from streamer.service.topics import Topics
+from streamer.service.pipeline import parse_command
+from streamer.service.topics import Message, Topics
 
 PATIENCE = 10.0
 IN_FLIGHT = 20  # Mosquitto's default limit

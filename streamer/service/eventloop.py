@@ -1,6 +1,7 @@
 """Running a coroutine until it ends or a signal asks it to."""
 
 import asyncio
+import gc
 import signal
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
@@ -20,6 +21,8 @@ def run_until_signalled(main: Callable[[], Awaitable[T]]) -> T | None:
             return await task
         return None
 
+    # A batch makes thousands of short-lived objects, and a full collection stalls a large fleet.
+    gc.set_threshold(50_000)
     # Paho needs `add_reader`, which the default loop on Windows lacks.
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         return runner.run(guarded())

@@ -2,10 +2,9 @@
 
 import asyncio
 import socket
-import zlib
 from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion
@@ -15,7 +14,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from streamer.service.broker import Broker, Denied, failure
-from streamer.service.pipeline import Message
+from streamer.service.client import BulkClient, Delivery
 from streamer.service.topics import Publication
 
 BATCH = 2000
@@ -24,18 +23,6 @@ BATCH_BYTES = 16 * 2**20
 RECEIVE_MAXIMUM = 20_000
 SESSION_EXPIRY = 30 * 86_400
 PATIENCE = 10.0
-
-
-class Delivery(NamedTuple):
-    message: Message
-    packet_id: int  # 0 at QoS 0
-    again: bool  # the broker has sent it before
-
-    @property
-    def receipt(self) -> int:
-        """The same for a message and its redelivery, and for no other in flight."""
-        topic, payload, _ = self.message
-        return self.packet_id << 32 | zlib.crc32(payload, zlib.crc32(topic.encode()))
 
 
 class Link:
@@ -92,17 +79,21 @@ class Link:
         return batch
 
     def acknowledge(self, batch: Iterable[Delivery]) -> None:
-        for delivery in batch:
-            if delivery.packet_id:
-                self._client.ack(delivery.packet_id, 1)
+        self._client.acknowledge(delivery.packet_id for delivery in batch if delivery.packet_id)
 
-    def publish(self, publication: Publication, qos: int) -> int | None:
-        """The packet id that the answer will carry; None if it has to be tried again."""
-        sent = self._client.publish(publication.topic, publication.payload, qos, publication.retain)
+    def post(self, publication: Publication) -> None:
+        """Publish at QoS 0."""
+        self._client.post(publication)
+
+    def publish(self, publication: Publication) -> int | None:
+        """At QoS 1. The packet id that the answer will carry; None if it has to be tried again."""
+        self._client.hand_over()
+        sent = self._client.publish(publication.topic, publication.payload, 1, publication.retain)
         return None if sent.rc else sent.mid
 
     def flush(self) -> bool:
         """Write what the socket takes. Returns whether that was all."""
+        self._client.hand_over()
         self._client.loop_write()
         if self._descriptor is not None and self._client.want_write():
             self._loop.add_writer(self._descriptor, self._writable)
@@ -114,6 +105,7 @@ class Link:
 
     async def close(self) -> None:
         """Leave in good order, so that the broker does not publish the will."""
+        self._client.hand_over()
         self._client.disconnect()
         self.flush()
         with suppress(TimeoutError):
@@ -129,11 +121,12 @@ class Link:
         if sock is not None:
             sock.close()
 
-    def _make_client(self, client_id: str) -> paho.Client:
+    def _make_client(self, client_id: str) -> BulkClient:
         five, address = self.protocol == "5", self.broker.address
-        client = paho.Client(
-            CallbackAPIVersion.VERSION2,
-            client_id,
+        client = BulkClient(
+            self._on_delivery,
+            callback_api_version=CallbackAPIVersion.VERSION2,
+            client_id=client_id,
             clean_session=None if five else False,
             protocol=paho.MQTTv5 if five else paho.MQTTv311,
             transport=address.transport,
@@ -146,7 +139,7 @@ class Link:
         if tls := self.broker.tls():
             client.tls_set_context(tls)
         client.on_connect = self._on_connect
-        client.on_message = self._on_message
+        client.on_publish = self._on_publish
         client.on_subscribe = lambda _, __, mid, codes, ___: self._resolve(mid, codes)
         client.on_log = self._on_log
         return client
@@ -197,8 +190,6 @@ class Link:
             self._read()
 
     def _read(self) -> None:
-        # Only while reading: paho also calls it as it writes at QoS 0, with ids that come round.
-        self._client.on_publish = self._on_publish
         while self._descriptor is not None:
             if len(self._inbox) >= BATCH or self._inbox_bytes >= BATCH_BYTES:
                 self._reading = False
@@ -206,10 +197,8 @@ class Link:
                 break
             before = self._packets
             self._client.loop_read()
-            # TLS may hold bytes that the socket no longer shows.
-            if self._packets == before and not getattr(self._client.socket(), "pending", int)():
+            if self._packets == before and not self._client.holds_bytes:
                 break
-        self._client.on_publish = None
         self._wake.set()
 
     def _writable(self) -> None:
@@ -238,14 +227,9 @@ class Link:
         self.window = min(self.window, getattr(properties, "ReceiveMaximum", self.window))
         self._resolve(0, [code])
 
-    def _on_message(self, _: Any, __: Any, packet: paho.MQTTMessage) -> None:
-        try:
-            topic = packet.topic
-        except UnicodeError:
-            topic = "\ufffd"
-        message = Message(topic, bytes(packet.payload), bool(packet.retain))
-        self._inbox.append(Delivery(message, packet.mid if packet.qos else 0, bool(packet.dup)))
-        self._inbox_bytes += len(packet.payload)
+    def _on_delivery(self, delivery: Delivery) -> None:
+        self._inbox.append(delivery)
+        self._inbox_bytes += len(delivery.message.payload)
         self._packets += 1
 
     def _on_publish(self, _: Any, __: Any, packet_id: int, code: ReasonCode, ___: Any) -> None:

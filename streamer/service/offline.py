@@ -7,8 +7,9 @@ from streamer.engine.fleet import Fleet
 from streamer.engine.histories import readings_of
 from streamer.formats.recording import Recorded
 from streamer.model.history import History
-from streamer.service.pipeline import Message, News, Pipeline
+from streamer.service.pipeline import News, Pipeline
 from streamer.service.service import TICK
+from streamer.service.topics import Message
 
 
 def play(pipeline: Pipeline, messages: Iterable[Recorded]) -> Iterator[News]:

@@ -7,10 +7,10 @@ from itertools import islice
 import structlog
 
 from streamer.engine.events import Alert, Estimate, encode
-from streamer.service.link import Link
+from streamer.service.link import BATCH, Link
 from streamer.service.topics import Publication
 
-_CHUNK = 500
+_CHUNK = BATCH  # so that estimates are coalesced only when the broker falls behind
 MOST_CASUAL = 10_000
 
 log = structlog.get_logger()
@@ -71,7 +71,7 @@ class Outbox:
         if not link.flush():
             return False
         while self._queue and len(self._in_flight) < link.window:
-            if (packet_id := link.publish(self._stored[self._queue[0]], qos=1)) is None:
+            if (packet_id := link.publish(self._stored[self._queue[0]])) is None:
                 break
             self._in_flight[packet_id] = self._queue.popleft()
         # A queued withdrawal or older alert must not land after the state that follows it.
@@ -80,9 +80,9 @@ class Outbox:
         for topic in ready:
             state = self._latest.pop(topic)
             payload = state.payload if isinstance(state, Publication) else encode(state)
-            link.publish(Publication(topic, payload), qos=0)
+            link.post(Publication(topic, payload))
         for _ in range(min(len(self._casual), _CHUNK)):
-            link.publish(self._casual.popleft(), qos=0)
+            link.post(self._casual.popleft())
         return link.flush() and bool((ready and self._latest) or self._casual)
 
     def _answered(self, packet_id: int, refusal: str | None) -> None:

@@ -17,17 +17,11 @@ from streamer.formats.payloads import Decoder
 from streamer.formats.payloads.limits import MAX_NAME
 from streamer.model.reading import Reading, Rejection
 from streamer.service.settings import Settings
-from streamer.service.topics import Topics
+from streamer.service.topics import Message, Topics
 from streamer.service.typed import typed
 
 MAX_COMMAND = 4096
 _EXCERPT = 1000
-
-
-class Message(NamedTuple):
-    topic: str
-    payload: bytes
-    retained: bool = False
 
 
 class DeadLetter(Struct, frozen=True):

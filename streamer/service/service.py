@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import Protocol
 
@@ -14,8 +14,9 @@ from streamer.engine.life import Snapshot
 from streamer.errors import StreamerError
 from streamer.model.reading import Rejection
 from streamer.service.board import Board
+from streamer.service.client import Delivery
 from streamer.service.health import Health
-from streamer.service.link import Delivery, Link
+from streamer.service.link import Link
 from streamer.service.outbox import Outbox
 from streamer.service.pipeline import News, Pipeline
 from streamer.service.settings import Settings
@@ -31,10 +32,12 @@ log = structlog.get_logger()
 class Storage(Protocol):
     """Where a service keeps its state. All that it gives is as of the latest commit."""
 
+    keeps_tails: bool  # a life may be given as what was added to it
+
     def commit(self, changes: Changes) -> Awaitable[None] | None:
         """Stored on return, or else once the result is awaited. Either may raise `Unwritable`."""
 
-    def snapshots(self) -> list[Snapshot]: ...
+    def snapshots(self) -> Iterable[Snapshot]: ...
     def retired(self) -> set[str]: ...
     def outbox(self) -> dict[int, Publication]: ...
     def notes(self) -> dict[str, bytes]: ...
@@ -83,6 +86,7 @@ class Service:
             with suppress(Unwritable):
                 self.store.forget_receipts()
         self._receipts = self.store.receipts() if link.resumed else set()
+        self.pipeline.recall(self.store.notes())  # a Sparkplug birth may have been missed
         self.link = link
         self.outbox.attach(link)
         self.board.republish(self.pipeline.engine)
@@ -131,7 +135,7 @@ class Service:
     def announce(self, online: bool) -> None:
         if self.link is not None:
             status = Publication(self.board.topics.status, b"online" if online else b"offline")
-            self.link.publish(status, qos=0)
+            self.link.post(status)
 
     def _digest(self, batch: Sequence[Delivery], now: float) -> list[News]:
         for delivery in batch:
@@ -150,9 +154,11 @@ class Service:
         self, news: list[News], batch: Sequence[Delivery], now: float
     ) -> None:
         outgoing = self.outbox.number(self.board.must_arrive(news))
+        tails = self.pipeline.engine.tails() if self.store.keeps_tails else {}
         await self._commit(
             Changes(
                 lives=self.pipeline.engine.changes(),
+                tails=tails,
                 ended=[item for item in news if isinstance(item, Ended)],
                 outgoing=outgoing,
                 delivered=self.outbox.delivered(),

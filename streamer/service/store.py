@@ -13,7 +13,7 @@ from typing import Any, Self, TypeVar
 import msgspec
 
 from streamer.engine.events import Ended
-from streamer.engine.life import Snapshot
+from streamer.engine.life import Snapshot, Tail
 from streamer.errors import StreamerError
 from streamer.service.topics import Publication
 
@@ -26,11 +26,12 @@ RECEIPTS_KEPT = 30_000
 
 _APPLICATION = 0x5354524D  # "STRM"
 _SCHEMA = f"""
-    PRAGMA page_size = 8192;
+    PRAGMA page_size = 4096;
     PRAGMA application_id = {_APPLICATION};
     PRAGMA user_version = {VERSION};
     CREATE TABLE notes (key TEXT PRIMARY KEY, value BLOB NOT NULL);
     CREATE TABLE lives (component TEXT PRIMARY KEY, record BLOB NOT NULL);
+    CREATE TABLE tails (component TEXT PRIMARY KEY, record BLOB NOT NULL);
     CREATE TABLE ended (id INTEGER PRIMARY KEY, component TEXT NOT NULL, record BLOB NOT NULL);
     CREATE INDEX ended_by_component ON ended (component);
     CREATE TABLE outbox (id INTEGER PRIMARY KEY, topic TEXT, payload BLOB, retain INTEGER);
@@ -45,6 +46,7 @@ class Changes:
     """What one batch leaves behind. It is stored whole or not at all."""
 
     lives: Mapping[str, Snapshot | None] = field(default_factory=dict)
+    tails: Mapping[str, Tail] = field(default_factory=dict)
     ended: Sequence[Ended] = ()
     outgoing: Mapping[int, Publication] = field(default_factory=dict)
     delivered: Sequence[int] = ()
@@ -60,6 +62,8 @@ class Unwritable(StreamerError):
 
 
 class Store:
+    keeps_tails = True
+
     def __init__(self, path: Path, database: sqlite3.Connection, lock: sqlite3.Connection | None):
         self.path = path
         self._database = database
@@ -104,6 +108,7 @@ class Store:
 
     def commit(self, changes: Changes) -> None:
         lives = [(name, _seal(life)) for name, life in changes.lives.items() if life is not None]
+        tails = [(name, _seal(tail)) for name, tail in changes.tails.items()]
         gone = [(name,) for name, life in changes.lives.items() if life is None]
         outgoing = [(key, *publication) for key, publication in changes.outgoing.items()]
         run = self._database.executemany
@@ -111,6 +116,8 @@ class Store:
             self._database.execute("BEGIN")
             run("INSERT INTO lives VALUES (?1, ?2) ON CONFLICT DO UPDATE SET record = ?2", lives)
             run("DELETE FROM lives WHERE component = ?", gone)
+            run("DELETE FROM tails WHERE component = ?", [(name,) for name in changes.lives])
+            run("INSERT INTO tails VALUES (?1, ?2) ON CONFLICT DO UPDATE SET record = ?2", tails)
             run("INSERT INTO outbox VALUES (?, ?, ?, ?)", outgoing)
             run("DELETE FROM outbox WHERE id = ?", [(key,) for key in changes.delivered])
             run("REPLACE INTO notes VALUES (?, ?)", changes.notes.items())
@@ -119,8 +126,12 @@ class Store:
             if changes.receipts:
                 self._note(changes.receipts)
 
-    def snapshots(self) -> list[Snapshot]:
-        return [self._unseal(row[0], Snapshot) for row in self._rows("SELECT record FROM lives")]
+    def snapshots(self) -> Iterator[Snapshot]:
+        query = "SELECT lives.record, tails.record FROM lives LEFT JOIN tails USING (component)"
+        with _reported(self.path):
+            for whole, tail in self._database.execute(query):
+                snapshot = self._unseal(whole, Snapshot)
+                yield snapshot if tail is None else self._unseal(tail, Tail).onto(snapshot)
 
     def ended(self) -> list[Ended]:
         rows = self._rows("SELECT record FROM ended ORDER BY id")
@@ -178,7 +189,7 @@ class Store:
         return msgspec.msgpack.decode(record[4:], type=kind)
 
 
-def _seal(record: Snapshot | Ended) -> bytes:
+def _seal(record: Snapshot | Tail | Ended) -> bytes:
     """SQLite checks its own structure, but not what is in a row."""
     body = msgspec.msgpack.encode(record)
     return zlib.crc32(body).to_bytes(4) + body

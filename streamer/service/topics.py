@@ -12,6 +12,12 @@ DEFAULT_PREFIX = "streamer"
 _OWN = ("estimate/", "alert/", "reply/", "command/", "status/", "rejected/")
 
 
+class Message(NamedTuple):
+    topic: str
+    payload: bytes
+    retained: bool = False
+
+
 class Publication(NamedTuple):
     topic: str
     payload: bytes

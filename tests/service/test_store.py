@@ -1,3 +1,4 @@
+import random
 import sqlite3
 from contextlib import closing
 
@@ -10,6 +11,9 @@ from streamer.errors import StreamerError
 from streamer.model.reading import Reading
 from streamer.service.store import FILE, LIVES_KEPT, RECEIPTS_KEPT, Changes, Store
 from streamer.service.topics import Publication
+from tests.engine.bench import Bench, aged, stamped
+
+AGED = {"command": "set_age", "age": "9000h"}
 
 
 def lives(prior, ages, names=("p1",)):
@@ -30,7 +34,7 @@ def stored(prior, tmp_path):
 
 def read_all(folder):
     with closing(Store.open(folder)) as store:
-        return store.snapshots()
+        return list(store.snapshots())
 
 
 def test_what_was_committed_is_there_after_reopening(prior, tmp_path):
@@ -39,7 +43,7 @@ def test_what_was_committed_is_there_after_reopening(prior, tmp_path):
         store.commit(Changes(snapshots, outgoing={1: alert, 2: alert}, receipts=[7]))
         store.commit(Changes(delivered=[1], notes={"key": b"value"}))
     with closing(Store.open(tmp_path)) as store:
-        assert store.snapshots() == list(snapshots.values())
+        assert list(store.snapshots()) == list(snapshots.values())
         assert store.outbox() == {2: alert}
         assert store.receipts() == {7}
         assert store.notes()["key"] == b"value"
@@ -51,7 +55,7 @@ def test_failed_commit_leaves_nothing(prior, tmp_path):
         store.commit(Changes(outgoing={1: alert}))
         with pytest.raises(StreamerError):
             store.commit(Changes(lives(prior, [10]), outgoing={1: alert}))
-        assert store.snapshots() == []
+        assert not list(store.snapshots())
 
 
 @pytest.mark.parametrize(
@@ -102,3 +106,24 @@ def test_ended_lives_and_receipts_are_bounded(tmp_path):
             store.commit(Changes(receipts=range(start, start + 1000)))
         assert store.ended() == ended[-LIVES_KEPT:]
         assert RECEIPTS_KEPT <= len(store.receipts()) <= RECEIPTS_KEPT + 1000
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_snapshots_with_their_tails_are_the_lives_in_memory(prior, tmp_path, seed):
+    chance, bench, age, tails = random.Random(seed), Bench(prior, window=32), 0.0, 0
+    readings_of = stamped if seed % 2 else aged
+    with closing(Store.open(tmp_path)) as store:
+        for _ in range(150):
+            age += chance.expovariate(1 / 20)
+            count = chance.choice([1, 1, 1, 2, 3, 20])
+            back = chance.choice([0] * 8 + [30, 500])
+            pairs = [(abs(age - back + n / 100), 2 + age / 2000) for n in range(count)]
+            bench.send(*readings_of(pairs * chance.choice([1, 2])))
+            if chance.random() < 0.03:
+                bench.obey(**chance.choice([{"command": "reset"}, AGED, {"command": "retire"}]))
+            brief = bench.engine.tails()
+            store.commit(Changes(bench.engine.changes(), brief))
+            tails += len(brief)
+            held = [bench.fleet.roster.snapshot(life) for life in bench.engine.lives()]
+            assert list(store.snapshots()) == held
+    assert tails > 30
