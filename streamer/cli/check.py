@@ -22,8 +22,11 @@ def check(
     from streamer.service.eventloop import run_until_signalled
     from streamer.service.pipeline import Pipeline
     from streamer.service.settings import load_settings
+    from streamer.web.access import Access
 
     pipeline = Pipeline(connection.over(load_settings(settings)))
+    if pipeline.settings.web.enabled:
+        Access.of(pipeline.settings.web)
     for line in describe_fleets(pipeline):
         output.print(printable(line), soft_wrap=True)
     if not offline and not pipeline.settings.broker.embedded:

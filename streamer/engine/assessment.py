@@ -45,9 +45,15 @@ class Assessment:
         return self._from_now(self.outlook.quantiles(probabilities))
 
     def cdf(self, horizons: Floats) -> Floats:
-        """The chance of having failed by horizons (n, h) from now; NaN for an unknown horizon."""
+        """The chance of having failed by horizons (n, h) from now.
+
+        NaN for an unknown horizon, and for one past a median that is only a lower bound.
+        """
         chances = self.outlook.cdf(np.nan_to_num(horizons) + self.elapsed[:, None])
-        return np.where(np.isnan(horizons), np.nan, chances)
+        beyond = self.at_least[:, 1:2] & (horizons > self.lives[:, 1:2])
+        return np.where(
+            np.isnan(horizons) | beyond | self.outlook.outlived[:, None], np.nan, chances
+        )
 
     def _from_now(self, lives: Floats) -> Floats:
         # Silence is no evidence of survival, so time is taken off and nothing is conditioned on.

@@ -150,6 +150,7 @@ class Fleet:
             return life
         if replacement.watch(life, sample, wear, self.prior) and life.suspicion:
             self.settle(now)
+            life.suspicion.confirmed = True
             life.suspicion.bins = self.roster.bins(life).to_bytes()
             if self.policy.on_replacement == "reset":
                 return renew(self, life, now)

@@ -29,8 +29,7 @@ def watch(life: Life, sample: Sample, wear: float, prior: Prior) -> bool:
     if run.confirmed or len(run.samples) < RUN:
         return False
     lasted = (sample.position - run.samples[0].position) * life.scale >= prior.bin_width
-    run.confirmed = run.restarted or lasted
-    return run.confirmed
+    return run.restarted or lasted
 
 
 def _begins(life: Life, sample: Sample, wear: float, prior: Prior) -> Suspicion | None:

@@ -149,7 +149,7 @@ class Reporter:
             resemblance=resemblance,
             unlike_fleet=bool(unlike),
             failure_time=moment((time or 0.0) + median / at.rate) if known else None,
-            replace_in=_finite(wait),
+            replace_in=None if median_open else _finite(wait),
             p_fail=dict(zip(self._labels, map(_finite, chances), strict=True)),
         )
 

@@ -45,6 +45,11 @@ class ResidualLife(_Rule, tag="rul", frozen=True, kw_only=True):
         return Check(life, horizon, life < horizon, life >= horizon + deadband)
 
     def sentence(self, estimate: Estimate, value: float, limit: float) -> str:
+        if estimate.rul_at_least:
+            return (
+                f"{estimate.component} is as old as any component that the prior describes, so "
+                "its residual life is not known. Inspect it, and fit again with its readings."
+            )
         horizon = f"{number(limit)} {estimate.age_unit}"
         side = "may be within" if self.bound == "low" else "within"
         return f"{_life(estimate)}, {side} the horizon of {horizon}. {_ADVICE[self.severity]}"
@@ -170,7 +175,8 @@ _ADVICE = {
 
 
 def _life(estimate: Estimate) -> str:
+    high = number(estimate.rul_high) + " or more" * estimate.rul_high_at_least
     return (
         f"{estimate.component} has about {number(estimate.rul)} {estimate.age_unit} left "
-        f"({number(estimate.rul_low)} to {number(estimate.rul_high)})"
+        f"({number(estimate.rul_low)} to {high})"
     )

@@ -84,7 +84,8 @@ def demands(fleet: Fleet, period: Span, count: int, now: float | None) -> Iterat
         failed_by = np.zeros((len(rows), count + 1))
         if rows:
             standings = [fleet.standing(lives[row], now) for row in rows]
-            failed_by[:, 1:] = fleet.assess(standings).cdf(ends[rows])
+            # Where the prior reaches no further, the component counts as due.
+            failed_by[:, 1:] = np.nan_to_num(fleet.assess(standings).cdf(ends[rows]), nan=1.0)
         within = [count_failures(chances) for chances in np.diff(failed_by).T]
         by_end = [count_failures(chances) for chances in failed_by.T[1:]]
         yield Demand(length, unit, fleet.policy.confidence, len(rows), within, by_end)

@@ -3,8 +3,10 @@ from dataclasses import replace
 import pytest
 
 from streamer.engine.engine import Engine
-from streamer.engine.events import Ended, Withdrawn
+from streamer.engine.events import Alert, Ended, Withdrawn
 from streamer.engine.fleet import Fleet
+from streamer.engine.spans import Span
+from streamer.engine.spares import coming_failures
 from streamer.errors import StreamerError
 from streamer.fitting.fit import fit_prior
 from streamer.fitting.simulation import DEMO_THRESHOLD, demo_fleet
@@ -140,3 +142,19 @@ def test_a_name_belongs_to_one_fleet_and_their_number_is_limited(prior):
     assert "`suffix`" in details[0]
     assert "`max_components`" in details[1]
     assert [life.component for life in engine.lives()] == ["a", "b"]
+
+
+def test_replacement_within_one_batch_is_reported_where_it_happened(bench, pump):
+    again = [(pump[-1][0] + 50 + age, value) for age, value in pump[:10]]
+    (alert,) = [a for a in bench().send(*aged(pump + again)).of(Alert) if a.rule == "replaced"]
+    assert alert.age >= pump[-1][0]
+
+
+def test_what_lies_past_the_priors_reach_is_said_to_be_unknown(bench, prior):
+    running = bench(horizons=["14d"], costs={"planned": 1, "unplanned": 10})
+    running.send(*aged((age, 2.1) for age in range(0, int(1.5 * prior.max_age), 100)))
+    estimate = running.estimate
+    assert (estimate.outlived, estimate.rul_at_least) == (True, True)
+    assert (estimate.p_fail, estimate.replace_in) == ({"14d": None}, None)
+    assert "is not known" in next(a.message for a in running.of(Alert) if a.rule == "critical")
+    assert coming_failures(running.fleet, Span("14d"), 2, None)[0].expected == 1
