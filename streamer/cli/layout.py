@@ -1,27 +1,22 @@
 """The flags that say how to read a history, declared once for every command that reads one."""
 
-import inspect
-from collections.abc import Callable, Sequence
-from functools import wraps
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Annotated
 
 from streamer.cli.console import errors
+from streamer.cli.flags import flag_group, panel
+from streamer.errors import StreamerError
 from streamer.formats.tables.layout import Layout
 from streamer.model.words import printable
 
 if TYPE_CHECKING:
-    from streamer.formats.payloads import Source
     from streamer.model.history import History
 
+__all__ = ["Layout", "read_tables", "with_layout"]
 
-def _flag(name: str, explanation: str, metavar: str | None = None) -> Any:
-    panel = "Reading the files (needed only where they leave it open)"
-    return typer.Option(
-        name, help=explanation, metavar=metavar, rich_help_panel=panel, show_default=False
-    )
+_flag = panel("Reading the files (needed only where they leave it open)")
 
 
 def _layout(
@@ -83,40 +78,64 @@ def _layout(
         timezone=timezone,
         encoding=encoding,
         sheet=sheet,
-        sources=_sources(topic, settings),
+        topic=topic,
+        settings=settings,
     )
 
 
-def _sources(topic: str | None, settings: Path | None) -> "tuple[Source, ...]":
-    return ()
+with_layout = flag_group("layout", _layout)
 
 
-def with_layout(command: Callable[..., None]) -> Callable[..., None]:
-    """Put the flags in place of a command's `layout` parameter.
+def read_tables(
+    paths: Sequence[Path], layout: Layout, want: Sequence[str] = (), prior_unit: str | None = None
+) -> "History":
+    """Read files and state folders as one history, and say on standard error how.
 
-    A command that has its own parameter of the same name as a flag, such as `topic`, shares it.
+    `want` and `prior_unit` are those of `read_history`.
     """
-    flags = inspect.signature(_layout).parameters
-    own = dict(inspect.signature(command, eval_str=True).parameters)
-    del own["layout"]
-    merged = [*own.values(), *(flag for name, flag in flags.items() if name not in own)]
-
-    @wraps(command)
-    def wrapper(**given: Any) -> None:
-        layout = _layout(**{name: given[name] for name in flags})
-        command(**{name: given[name] for name in own}, layout=layout)
-
-    parameters = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in merged]
-    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return wrapper
-
-
-def read_tables(paths: Sequence[Path], layout: Layout, want: Sequence[str] = ()) -> "History":
-    """Read a history, and say on standard error how it was read."""
     from streamer.formats.tables import read_history
+    from streamer.model.history import joined
 
-    history, notes = read_history(paths, layout, want=want)
-    for note in notes:
+    folders = [path for path in paths if path.is_dir() and _is_state(path)]
+    files = [path for path in paths if path not in folders]
+    parts = [_stored(folder, prior_unit) for folder in folders]
+    if files:
+        parts.insert(0, read_history(files, _decoding(layout), want=want, prior_unit=prior_unit))
+    for note in (note for _, notes in parts for note in notes):
         errors.print(printable(note), style="dim", soft_wrap=True)
-    return history
+    histories = [history for history, _ in parts]
+    return joined(histories) if folders else histories[0]
+
+
+def _is_state(folder: Path) -> bool:
+    from streamer.service.lives import is_state
+
+    return is_state(folder)
+
+
+def _stored(folder: Path, prior_unit: str | None) -> "tuple[History, list[str]]":
+    from streamer.service.lives import stored_history
+
+    if prior_unit:
+        raise StreamerError(
+            f"{folder} is a state folder, which `fit` and `backtest` learn from. "
+            "For its estimates, use `streamer watch`."
+        )
+    return stored_history(folder)
+
+
+def _decoding(layout: Layout) -> Layout:
+    """With what a topic or a settings file says about the messages of a recording."""
+    if not (layout.topic or layout.settings):
+        return layout
+    from streamer.formats.payloads import Source
+    from streamer.service.settings import load_settings
+
+    if layout.settings is None:
+        return replace(layout, sources=(Source(topic=str(layout.topic)),))
+    every = load_settings(layout.settings).fleets
+    fleets = [f for f in every if layout.topic in (None, *(source.topic for source in f.sources))]
+    if len(fleets) != 1:  # which matters only if a file is a recording
+        return replace(layout, sources=())
+    (fleet,) = fleets
+    return replace(layout, sources=fleet.sources, clock=fleet.age, installs=fleet.installs)

@@ -1,14 +1,30 @@
-"""Recordings of MQTT feeds: one message a line."""
+"""Recordings of MQTT feeds: our own, one JSON message a line, and those of other recorders."""
 
+import io
+import json
+import math
+import re
 from base64 import b64decode, b64encode
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime, tzinfo
 from pathlib import Path
+from typing import Any, TextIO
 
 import msgspec
 
-from streamer.formats.text import opened
+from streamer.errors import StreamerError
+from streamer.formats.recorders import BASE64_KEYS, PAYLOAD_KEYS, reader_for
+from streamer.formats.tables import dates
+from streamer.formats.text import GUESSED, marked_encoding, opened
 
 VERSION = 1
+MAX_LINE = 2**25
+HEAD = 2**16
+"""So many characters tell a recording from a table."""
+
+_TIME_KEYS = ("time", "timestamp", "tst", "ts", "received_at", "createat", "datetime", "date")
+_TIME_KEYS += ("timestamp_ms",)
 
 
 class Recorded(msgspec.Struct, frozen=True):
@@ -32,14 +48,131 @@ def encode_recorded(message: Recorded) -> bytes:
 def is_recording(path: Path) -> bool:
     if path.is_dir():
         return False
-    with opened(path) as file:
-        return file.read(1) == b"{"
+    with _as_text(path) as file:
+        return holds_messages(file.read(HEAD))
+
+
+def holds_messages(start: str) -> bool:
+    return reader_for(start) is not None
+
+
+def can_extend(path: Path) -> bool:
+    """Whether our lines may be added: the file is ours, uncompressed, and ends with a whole line."""
+    with path.open("rb") as file:
+        ours = file.read(11) == b'{"version":'
+        return ours and file.seek(-1, io.SEEK_END) > 0 and file.read() == b"\n"
 
 
 def read_recording(path: Path) -> Iterator[Recorded]:
+    """A line at a time, so the file may be of any size."""
+    with _as_text(path) as file:
+        start = file.read(HEAD)
+    with _as_text(path) as file:
+        for _, message in messages_in(start, _lines(file, str(path)), str(path)):
+            yield message
+
+
+def messages_in(
+    start: str, lines: Iterable[str], name: str, zone: tzinfo = UTC
+) -> Iterator[tuple[int, Recorded]]:
+    """Each message with its line. `start` is the file's first `HEAD` characters."""
+    reader = reader_for(start)
+    if reader is None:
+        raise StreamerError(f"{name} is no recording. Make one with `streamer record`.")
+    for line, row in reader(lines, name):
+        try:
+            yield line, _message({key.strip().lower(): cell for key, cell in row.items()}, zone)
+        except ValueError as error:
+            raise StreamerError(f"{name}, line {line}: {error}.") from None
+
+
+@contextmanager
+def _as_text(path: Path) -> Iterator[TextIO]:
+    """Bytes that are no text pass through, for a payload may be binary."""
     with opened(path) as file:
-        for line in map(msgspec.json.decode, file):
-            payload = (
-                line["payload"].encode() if "payload" in line else b64decode(line["payload_base64"])
+        encoding = marked_encoding(file.peek(4)) or "utf-8"
+        errors = "surrogateescape" if encoding.startswith("utf-8") else "replace"
+        yield io.TextIOWrapper(file, encoding, errors)
+
+
+def _lines(file: TextIO, name: str) -> Iterator[str]:
+    for number, line in enumerate(iter(lambda: file.readline(MAX_LINE), ""), 1):
+        if len(line) == MAX_LINE:
+            raise StreamerError(
+                f"{name}, line {number}: it is over {MAX_LINE >> 20} MiB. Write one message a line."
             )
-            yield Recorded(line["topic"], payload, line["time"], line["qos"], line["retain"])
+        yield line.lstrip("\ufeff")
+
+
+def _message(row: dict[str, Any], zone: tzinfo) -> Recorded:
+    version = row.get("version")
+    if isinstance(version, int | float) and version > VERSION:
+        raise ValueError(f"version {version} is for a newer Streamer. Upgrade Streamer")
+    qos, retain = row.get("qos"), row.get("retain", row.get("retained"))
+    return Recorded(
+        _topic(row.get("topic")),
+        _payload(row),
+        _time(next((row[key] for key in _TIME_KEYS if key in row), None), zone),
+        {"1": 1, "2": 2}.get(str(qos)[:1], 0),
+        str(retain).lower() in ("true", "1", "1.0"),
+    )
+
+
+def _topic(topic: object) -> str:
+    if not isinstance(topic, str) or not 0 < len(topic) < 2**14 or re.search("[+#\0]", topic):
+        raise ValueError("the message has no topic that MQTT allows. Mend or remove it")
+    if topic.isascii():
+        return topic
+    raw = topic.encode(errors="surrogateescape")
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode(GUESSED, "replace")
+
+
+def _payload(row: dict[str, Any]) -> bytes:
+    key = next((key for key in (*BASE64_KEYS, *PAYLOAD_KEYS) if key in row), None)
+    if key is None:
+        raise ValueError("the message has no payload. Mend or remove it")
+    payload = row[key]
+    if key in BASE64_KEYS or row.get("encoding") == "base64":
+        try:
+            return b64decode(payload, validate=True)
+        except (ValueError, TypeError):
+            raise ValueError(f"{key!r} is not Base64. Mend or remove the message") from None
+    if isinstance(payload, dict) and payload.get("type") == "Buffer":  # as Node.js writes bytes
+        payload = payload.get("data")
+        if isinstance(payload, list) and all(type(byte) is int for byte in payload):
+            return bytes(payload)
+    if payload is not None and not isinstance(payload, str):
+        payload = json.dumps(payload, ensure_ascii=False, separators=(",", ":"))
+    return (payload or "").encode(errors="surrogateescape")
+
+
+def _time(raw: object, zone: tzinfo) -> float | None:
+    if raw is None or raw == "":
+        return None
+    text = str(raw).strip()
+    try:
+        number = float(text)
+    except ValueError:
+        return _date(text, zone)
+    if not 0 <= number < math.inf:
+        raise ValueError(f"the time {text[:40]!r} is no Unix time. Mend or remove the message")
+    return number / (dates.ticks_per_second(number, number) or 1.0)
+
+
+def _date(text: str, zone: tzinfo) -> float:
+    text = re.sub(r"Z(?=[-+]\d)", "", text[:64])  # mosquitto_sub writes local time, Z, the offset
+    try:
+        moment = datetime.fromisoformat(text)
+        return moment.replace(tzinfo=moment.tzinfo or zone).timestamp()
+    except ValueError:
+        day = dates.split(text)[0]
+    day_first = dates.shown_order([day])
+    time = dates.unix_time(text, bool(day_first), zone)
+    if time is None or (day_first is None and dates.is_ambiguous(day)):
+        raise ValueError(
+            f"the time {text!r} is unclear. Write it as Unix time, or like 2026-03-04T05:06:07Z"
+        )
+    return time

@@ -17,7 +17,26 @@ from streamer.errors import StreamerError
 MAX_BYTES = 2**30
 """The most that is read into memory from one file, after decompression."""
 
+GUESSED = "windows-1252"
+"""What bytes that are not UTF-8 are taken for."""
+
 _CHUNK = 2**24
+_ENCODING_ADVICE = "Save it as UTF-8, or give a table's --encoding, such as cp1251 or shift_jis."
+_UNREADABLE = (
+    (rb"(?s).{0,16}streamer-prior", "a prior, and a table belongs here. Check the order of files"),
+    (rb"SQLite format 3", "a database. Give the state folder, or export a table as CSV"),
+    (
+        rb"(?s)\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|\x1f\x8b|.{257}ustar",
+        "packed in a way that Streamer does not open. Unpack it, or use gzip, bzip2, xz or zip",
+    ),
+    (
+        rb"%PDF|\x89PNG|\x89HDF|\xff\xd8\xff|MATLAB \d|ARROW1|\x93NUMPY|\s*<(\?xml|!DOCTYPE|html)",
+        "not a kind of table that Streamer reads. Save it as CSV, Excel or Parquet",
+    ),
+)
+# Bytes that are not UTF-8 stand as U+DC80 to U+DCFF. Western text has no long runs of them.
+_NOT_WESTERN = re.compile("[\udc81\udc83\udc8d\udc8f\udc90\udc9d]|[\udc80-\udcff][^\0-\x7f]{2}")
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode(GUESSED, "replace") for byte in range(128, 256)}
 _MARKS = (  # UTF-32 first, as its little-endian mark begins like UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -82,20 +101,38 @@ def marked_encoding(start: bytes) -> str | None:
     return "utf-16-be" if re.match(rb"(\0[^\0]){2}", start) else None
 
 
+def refuse_binary(content: bytes, name: str) -> None:
+    """Say what a file is, where it is something that people mistake for a table."""
+    for start, what in _UNREADABLE:
+        if re.match(start, content[:512]):
+            raise StreamerError(f"{name} is {what}.")
+    if not marked_encoding(content) and len(re.findall(rb"[\1-\10\16-\31]", content[:512])) > 8:
+        raise StreamerError(f"{name} is not text. Save it as CSV, Excel or Parquet.")
+
+
 def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str, str]:
-    """The text and its encoding. What is unmarked and not UTF-8 is taken for Windows-1252."""
-    known = marked_encoding(content) or encoding
-    for candidate in [known] if known else ["utf-8", "windows-1252"]:
-        try:
-            text = content.decode(candidate)
-        except LookupError:
-            raise StreamerError(f"There is no encoding named {encoding!r}. Try cp1250.") from None
-        except UnicodeError:
-            continue
-        if "\r" in text:
-            text = re.sub(r"\r+\n|\r", "\n", text)
-        return text.lstrip("\ufeff"), candidate
-    raise StreamerError(
-        f"{name} is not text in {known or 'UTF-8 or Windows-1252'}. "
-        "Save it as UTF-8, or name a table's encoding with --encoding."
-    )
+    """The text, with `\\n` ending each line, and its encoding."""
+    encoding = marked_encoding(content) or encoding
+    try:
+        text, encoding = content.decode(encoding or "utf-8"), encoding or "utf-8"
+    except LookupError:
+        raise StreamerError(f"There is no encoding named {encoding!r}. Try cp1250.") from None
+    except UnicodeError:
+        if encoding:
+            raise StreamerError(f"{name} is not text in {encoding}. {_ENCODING_ADVICE}") from None
+        text, encoding = _western(content, name), GUESSED
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", ""), encoding  # joined files have a mark for each part
+
+
+def _western(content: bytes, name: str) -> str:
+    """Byte by byte, as a file that two programs wrote may be UTF-8 in part."""
+    text = content.decode("utf-8", "surrogateescape")
+    if foreign := _NOT_WESTERN.search(text):
+        line = text.count("\n", 0, foreign.start()) + 1
+        raise StreamerError(
+            f"{name}, line {line}: the text is neither UTF-8 nor Western European. "
+            + _ENCODING_ADVICE
+        )
+    return re.sub("[\udc80-\udcff]", lambda byte: _WESTERN[ord(byte[0])], text)

@@ -25,4 +25,9 @@ class Layout:
     timezone: str | None = None  # of dates that name none
     encoding: str | None = None
     sheet: str | None = None
-    sources: "tuple[Source, ...]" = ()  # how to decode the messages of a recording
+    # For recordings. A command turns `topic` and `settings` into the three that follow them.
+    topic: str | None = None
+    settings: Path | None = None
+    sources: "tuple[Source, ...]" = ()
+    clock: str = "auto"  # as a fleet's `age` setting
+    installs: Path | None = None

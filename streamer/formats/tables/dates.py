@@ -1,0 +1,133 @@
+"""Dates as people spell them. A date is a day and, perhaps, a clock after it."""
+
+import re
+from collections.abc import Iterable
+from datetime import date, datetime, timedelta, tzinfo
+from zoneinfo import ZoneInfo
+
+from streamer.errors import StreamerError
+
+DAY = 86_400
+CLOCK = r"(?:[Tt_]|,?\s+)\d{1,2}:\d\d.*$|[Tt]\d{6}.*$"
+"""Finds where the clock starts. Polars reads this pattern too."""
+
+UNIX_TIMES = (1e9, 4.2e9)  # 2001 to 2103
+SERIAL_DAYS = (20_000, 80_000)  # 1954 to 2119, as spreadsheets count
+_SERIAL_OF_1970 = 25_569
+_EPOCH = datetime(1970, 1, 1)
+
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)[.日]?|(\d{4})(\d\d)(\d\d)")
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|(?<!-)\d\d)")
+_MONTH_NAMED = re.compile(
+    r"(?:[^\W\d]+,? )??(?:(?P<day>\d\d?)\.?[- /]?(?P<month>[^\W\d]{3,})"
+    r"|(?P<leading>[^\W\d]{3,})\.?[- ](?P<second>\d\d?)(?:st|nd|rd|th)?)"
+    r"[.,]?[- /]?(?P<year>\d{4}|\d\d)"
+)
+_MONTHS = (
+    *("jan|ene", "feb|fév", "mar|mär|mrz", "apr|avr|abr", "may|mai", "jun|juin", "jul|juil"),
+    *("aug|aoû|ago", "sep", "oct|okt", "nov", "dec|dez|déc|dic"),
+)
+_CLOCK = re.compile(
+    r"[t_,\s]*(\d\d?):?([0-5]\d)(?::?([0-5]\d|60))?(?:[.,](\d+))?\s*(?:([ap])\.?m\.?)?"
+    r"\s*([a-z]*)\s*(?:([-+])(\d\d?):?(\d\d)?)?(?: [a-z]+)?"
+)
+_ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2}
+_ZONES |= {"eest": 3, "est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+
+
+def split(text: str) -> tuple[str, str]:
+    clock = re.search(CLOCK, text)
+    return (text[: clock.start()], clock[0]) if clock else (text, "")
+
+
+def day_start(text: str, day_first: bool) -> float | None:
+    """Seconds from 1970 to the day's midnight, both on the same wall clock."""
+    if found := _YEAR_FIRST.fullmatch(text):
+        year, month, day = map(int, filter(None, found.groups()))
+    elif found := _YEAR_LAST.fullmatch(text):
+        first, second, year = int(found[1]), int(found[3]), int(found[4])
+        day, month = (first, second) if day_first else (second, first)
+    elif found := _MONTH_NAMED.fullmatch(text.lower()):
+        word = found["month"] or found["leading"]
+        month = next((n for n, names in enumerate(_MONTHS, 1) if re.match(names, word)), 0)
+        day, year = int(found["day"] or found["second"]), int(found["year"])
+    else:
+        return None
+    year += 2000 if year < 70 else 1900 if year < 100 else 0
+    try:
+        start = float((date(year, month, day) - _EPOCH.date()).days * DAY)
+    except ValueError:
+        return None
+    return start if 1900 <= year < 2200 else None
+
+
+def clock_time(text: str) -> tuple[float, float | None] | None:
+    """Seconds since midnight, and the zone's seconds ahead of UTC if it is named."""
+    if not text:
+        return 0.0, None
+    found = _CLOCK.fullmatch(text.lower())
+    if not found:
+        return None
+    hour, minute, second, fraction, half, zone, sign, hours, minutes = found.groups()
+    if int(hour) > (12 if half else 24) or (zone and zone not in _ZONES):
+        return None
+    whole = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
+    seconds = whole * 3600 + int(minute) * 60 + float(f"{second or 0}.{fraction or 0}")
+    if sign:
+        return seconds, int(f"{sign}1") * (int(hours) * 3600 + int(minutes or 0) * 60)
+    return seconds, _ZONES[zone] * 3600 if zone else None
+
+
+def is_date(text: str) -> bool:
+    """Eight bare digits may be a date, but do not show it."""
+    if len(text) > 64 or text.isdigit():
+        return False
+    day = split(text)[0]
+    return day_start(day, True) is not None or day_start(day, False) is not None
+
+
+def shown_order(days: Iterable[str]) -> bool | None:
+    """Whether the day comes first, where one of the dates shows it."""
+    dotted = None
+    for found in filter(None, map(_YEAR_LAST.fullmatch, days)):
+        if (int(found[1]) > 12) != (int(found[3]) > 12):
+            return int(found[1]) > 12
+        dotted = dotted or found[2] == "." or None  # nobody writes month.day.year
+    return dotted
+
+
+def is_ambiguous(day: str) -> bool:
+    return day_start(day, True) != day_start(day, False)
+
+
+def unix_time(text: str, day_first: bool, zone: tzinfo | None) -> float | None:
+    """A date that names no zone is in `zone`, or else in this machine's."""
+    day, clock = split(text)
+    start, time = day_start(day, day_first), clock_time(clock)
+    if start is None or time is None:
+        return None
+    seconds, offset = time
+    return from_wall_clock(start + seconds, zone) if offset is None else start + seconds - offset
+
+
+def from_wall_clock(seconds: float, zone: tzinfo | None) -> float:
+    return (_EPOCH + timedelta(seconds=seconds)).replace(tzinfo=zone).timestamp()
+
+
+def ticks_per_second(low: float, high: float) -> float | None:
+    """If numbers from `low` to `high` are Unix times, whether they count seconds or less."""
+    first, last = UNIX_TIMES
+    return next((n for n in (1.0, 1e3, 1e6, 1e9) if first * n <= low and high < last * n), None)
+
+
+def from_serial(days: float) -> float:
+    return (days - _SERIAL_OF_1970) * DAY
+
+
+def zone_named(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise StreamerError(
+            f"There is no time zone {name!r}. Give --timezone a name such as Europe/Oslo or UTC."
+        ) from None

@@ -1,0 +1,156 @@
+"""Readings as arrays: the one shape that every table and recording is brought into."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from streamer.errors import StreamerError
+from streamer.formats.tables.kinds import merged
+from streamer.formats.tables.table import Context, Indices, Mask, check_size, listed, matching
+from streamer.formats.tables.times import DATED
+from streamer.model.arrays import Floats
+from streamer.model.units import SECONDS, UNSTATED, conversion
+
+
+@dataclass(frozen=True)
+class Readings:
+    name: str  # of the file
+    stem: str
+    components: list[str]
+    codes: Indices  # (rows,) places in `components`
+    times: Floats  # (rows,)
+    unit: str  # of the times, or DATED
+    sensors: list[str]
+    values: Floats  # (rows, sensors)
+    events: Indices  # (rows,) what the status column says, as an `Event`
+
+    def rows(self, which: Mask | Indices) -> "Readings":
+        return replace(
+            self,
+            codes=self.codes[which],
+            times=self.times[which],
+            values=self.values[which],
+            events=self.events[which],
+        )
+
+    def in_order(self) -> "Readings":
+        """By component, then by time."""
+        steps = np.diff(self.codes)
+        if ((steps > 0) | ((steps == 0) & (np.diff(self.times) >= 0))).all():
+            return self
+        return self.rows(np.lexsort((self.times, self.codes)))
+
+    def same_moment(self) -> Mask:
+        """Whether each row but the first has the component and time of the one before it."""
+        return np.logical_and(np.diff(self.codes) == 0, np.diff(self.times) == 0)
+
+    def clashes(self) -> Mask:
+        """As `same_moment`, where a sensor has two values."""
+        differ = np.abs(np.diff(self.values, axis=0)) > 0
+        return np.logical_and(self.same_moment(), differ.any(axis=1))
+
+    def gathered(self) -> "Readings":
+        """In order, with the sensors of one moment in one row, where none has two values."""
+        ordered = self.in_order()
+        same = ordered.same_moment()
+        if len(self.sensors) == 1 or not same.any():
+            return ordered
+        starts = np.flatnonzero(np.append(True, ~same))
+        high, low = (
+            np.fmax.reduceat(ordered.values, starts),
+            np.fmin.reduceat(ordered.values, starts),
+        )
+        agreed = ~(high > low).any(axis=1)
+        values, events = ordered.values.copy(), ordered.events.copy()
+        values[starts[agreed]] = high[agreed]
+        events[starts[agreed]] = np.maximum.reduceat(events, starts)[agreed]
+        kept = ~np.repeat(agreed, np.diff(starts, append=len(values)))
+        kept[starts] = True
+        return replace(ordered, values=values, events=events).rows(kept)
+
+
+def joined(parts: Sequence[Readings], context: Context) -> Readings:
+    """Several files as one, in order."""
+    whole = _stacked(parts).gathered()
+    if len(parts) > 1 and whole.unit != DATED and _are_namesakes(parts, whole):
+        context.note("", "The files use the same names for different components, so each name "
+                     "is given its file's too.")  # fmt: skip
+        renamed = [replace(p, components=[f"{p.stem}/{c}" for c in p.components]) for p in parts]
+        whole = _stacked(renamed).gathered()
+    return _one_spelling(whole, context)
+
+
+def _are_namesakes(parts: Sequence[Readings], whole: Readings) -> bool:
+    """Parts of one history agree where they overlap. Two fleets, each numbered from 1, do not."""
+    clashes = int(whole.clashes().sum())
+    if clashes:
+        clashes -= sum(int(part.in_order().clashes().sum()) for part in parts)
+    return clashes >= 3 and 2 * clashes > whole.same_moment().sum()
+
+
+def _stacked(parts: Sequence[Readings]) -> Readings:
+    """Sensors are matched by name, and a lone sensor with a lone one."""
+    if len(parts) == 1:
+        components, codes = merged(parts[0].components, parts[0].codes)
+        return replace(parts[0], components=components, codes=codes)
+    lone = all(len(part.sensors) == 1 for part in parts) and not _share_components(parts)
+    sensors = list(parts[0].sensors)
+    for name in (name for part in parts for name in part.sensors if not lone):
+        sensors += [] if matching(name, sensors) else [name]
+    unit = _common_unit(parts)
+    ends = np.cumsum([len(part.times) for part in parts])
+    check_size("The history", int(ends[-1]), len(sensors))
+    values = np.full((ends[-1], len(sensors)), np.nan)
+    for part, end in zip(parts, ends, strict=True):
+        places = [sensors.index(matching(name, sensors) or sensors[0]) for name in part.sensors]
+        values[end - len(part.times) : end, places] = part.values
+    offsets = np.cumsum([0, *(len(part.components) for part in parts)])
+    components, codes = merged(
+        [name for part in parts for name in part.components],
+        np.concatenate([part.codes + n for part, n in zip(parts, offsets, strict=False)]),
+    )
+    times = np.concatenate([part.times * conversion(part.unit, unit) for part in parts])
+    events = np.concatenate([part.events for part in parts])
+    return Readings("", "", components, codes, times, unit, sensors, values, events)
+
+
+def _share_components(parts: Sequence[Readings]) -> bool:
+    """Whether files with a sensor each are about the same components at the same times."""
+    first = parts[0]
+    return any(
+        part.sensors != first.sensors
+        and set(part.components) & set(first.components)
+        and part.times.min() < first.times.max()
+        and first.times.min() < part.times.max()
+        for part in parts
+    )
+
+
+def _common_unit(parts: Sequence[Readings]) -> str:
+    first = next((part for part in parts if part.unit != UNSTATED), parts[0])
+    for part in parts:
+        units = {part.unit, first.unit}
+        if len(units) > 1 and (DATED in units or not (UNSTATED in units or units <= {*SECONDS})):
+            raise StreamerError(
+                f"The times of {first.name} are {first.unit}, and those of {part.name} are "
+                f"{part.unit}. Give all the files dates, or ages of one kind."
+            )
+    return first.unit
+
+
+def _one_spelling(readings: Readings, context: Context) -> Readings:
+    """Names that differ only in case are one component's, unless they were read at one time."""
+    usual: dict[str, str] = {}
+    counts = np.bincount(readings.codes, minlength=len(readings.components))
+    for code in np.argsort(-counts, kind="stable"):
+        usual.setdefault(readings.components[code].casefold(), readings.components[code])
+    if len(usual) == len(readings.components):
+        return readings
+    components, codes = merged([usual[n.casefold()] for n in readings.components], readings.codes)
+    together = replace(readings, components=components, codes=codes).in_order()
+    if together.same_moment().sum() > readings.same_moment().sum():
+        return readings
+    odd = sorted(set(readings.components) - set(components))
+    context.note("", f"Took {listed(odd)} for the same name in another letter case.")
+    return together

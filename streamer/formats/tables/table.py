@@ -1,0 +1,118 @@
+"""A table's cells under their names, and what is learned and said while tables are read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from streamer.errors import StreamerError, nearest
+from streamer.formats.tables.layout import Layout
+from streamer.formats.tables.names import plain
+
+MAX_ROWS = 20_000_000
+MAX_COLUMNS = 20_000
+MAX_CELLS = 200_000_000
+
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.integer[Any]]
+
+_MOST_NOTES = 20
+
+
+class Ambiguous(StreamerError):
+    """The table leaves a spelling open, which another table may yet settle."""
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str  # of the file, for messages
+    stem: str  # names the component, if no column does
+    columns: dict[str, pl.Series]  # text is trimmed, and null where blank
+    lines: Indices
+    form: str = ""  # how it was stored, in words
+    counted_in: str = "line"
+    headed: bool = True
+
+    def at(self, row: int) -> str:
+        return f"{self.name}, {self.counted_in} {self.lines[row]}"
+
+    def fault(self, rows: Mask, column: str, cause: str) -> StreamerError:
+        """An error about the first of these cells."""
+        row = int(rows.argmax())
+        cell = self.columns[column][row]
+        shown = "blank" if cell is None else repr(str(cell)[:60])
+        return StreamerError(f"{self.at(row)}: {column!r} is {shown}, {cause}")
+
+    def only(self, rows: Mask) -> "Table":
+        if rows.all():
+            return self
+        kept = pl.Series(rows)
+        columns = {name: cells.filter(kept) for name, cells in self.columns.items()}
+        return replace(self, columns=columns, lines=self.lines[rows])
+
+    def find(self, name: str) -> str | None:
+        return matching(name, list(self.columns))
+
+    def column(self, name: str, flag: str) -> str:
+        """The column that a flag names, or counts from 1."""
+        found = self.find(name)
+        if found is None and name.isdecimal() and 0 < int(name) <= len(self.columns):
+            return list(self.columns)[int(name) - 1]
+        if found is None:
+            choice = nearest(name, list(self.columns)[:50])
+            raise StreamerError(f"{self.name} has no column {name!r}, for {flag}. {choice}")
+        return found
+
+
+@dataclass
+class Context:
+    """What holds for all the files of one history."""
+
+    layout: Layout
+    want: Sequence[str] = ()
+    prior_unit: str | None = None
+    day_first: bool | None = None  # as some column has shown
+    decimal_comma: bool | None = None
+    _notes: dict[str, list[str]] = field(default_factory=dict)
+
+    def note(self, place: str, text: str) -> None:
+        self._notes.setdefault(text, []).append(place)
+
+    def notes(self) -> list[str]:
+        """What is the same for many files is said once."""
+        notes = []
+        for text, places in self._notes.items():
+            first, *others = dict.fromkeys(places)
+            place = f"{first} and {len(others):,} more" if others else first
+            notes.append(f"{place}: {text}" if place else text)
+        if len(notes) > _MOST_NOTES:
+            notes[_MOST_NOTES - 5 : -5] = [f"({len(notes) - _MOST_NOTES:,} more remarks.)"]
+        return notes
+
+
+def matching(name: str, known: Sequence[str]) -> str | None:
+    """The same name, or the only one that differs in no more than case and punctuation."""
+    if name in known:
+        return name
+    alike = [each for each in known if plain(each) == plain(name) != ""]
+    return alike[0] if len(alike) == 1 else None
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(repr(name[:60]) for name in names[:most]) + more
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def check_size(name: str, rows: int, columns: int) -> None:
+    if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
+        raise StreamerError(
+            f"{name} spans {rows:,} rows and {columns:,} columns. The limits are {MAX_ROWS:,} "
+            f"rows, {MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells. Keep fewer."
+        )
