@@ -1,5 +1,6 @@
 """Streamer in a notebook: fit, save, load, update, estimate, forecast."""
 
+import logging
 import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -103,6 +104,7 @@ class Monitor:
         settings = {"confidence": one_number(confidence), "horizons": list(map(str, spans))}
         self._fleet = Fleet("fleet", _checked(prior), typed(settings, Policy))
         self._latest: dict[str, Estimate] = {}
+        self._starts: dict[str, float] = {}
 
     def update(self, component: str, age: Any, value: Any) -> Estimate:
         """Take one reading, or arrays of them. With several sensors, `value` maps their names."""
@@ -113,7 +115,9 @@ class Monitor:
 
     def read(self, readings: Table, **layout: Unpack[Reads]) -> list[Estimate]:
         """Take a table of readings, and give the estimates of the components in it."""
-        history = _history(readings, layout, self._fleet.prior.inputs)
+        prior = self._fleet.prior
+        history = _history(readings, layout, prior.inputs, prior.age_unit)
+        self._check_starts(history)
         self._take(history)
         return [self._latest[r.component] for r in history.records if r.component in self._latest]
 
@@ -126,6 +130,17 @@ class Monitor:
     def forecast(self, component: str) -> Forecast:
         """The whole distribution of its life, and the course of its level."""
         return forecast_of(self._fleet, self.estimate(component))
+
+    def _check_starts(self, history: History) -> None:
+        """Ages from dates count from the table's first row, so a later part would seem new."""
+        starts = {r.component: r.installed for r in history.records if r.installed is not None}
+        for name, start in starts.items():
+            if abs(start - self._starts.get(name, start)) > 1e-3:
+                raise StreamerError(
+                    f"The dates of {name!r} start at another time than in an earlier table. "
+                    "Give its readings from the start, its install date in `events`, or ages."
+                )
+        self._starts |= starts
 
     def _take(self, history: History) -> None:
         estimates, refused = take(self._fleet, history)
@@ -144,7 +159,9 @@ def _names(given: str | Iterable[str]) -> tuple[str, ...]:
     return (given,) if isinstance(given, str) else tuple(given)
 
 
-def _history(table: Table, reads: Reads, want: Sequence[str] = ()) -> History:
+def _history(
+    table: Table, reads: Reads, want: Sequence[str] = (), unit: str | None = None
+) -> History:
     for name in reads.keys() - Reads.__annotations__.keys():
         raise StreamerError(f"There is no option {name!r}. {nearest(name, Reads.__annotations__)}")
     given: dict[str, Any] = {**reads, "value_columns": _names(reads.get("value_columns", ()))}
@@ -152,7 +169,9 @@ def _history(table: Table, reads: Reads, want: Sequence[str] = ()) -> History:
         given["events"] = Path(given["events"])
     files = [table] if isinstance(table, str | PathLike) else table
     if isinstance(files, list | tuple) and all(isinstance(f, str | PathLike) for f in files):
-        return read_history([Path(file) for file in files], Layout(**given), want=want)[0]
+        history, notes = read_history(files, Layout(**given), want=want, prior_unit=unit)
+        logging.getLogger("streamer").info(" ".join(notes))
+        return history
     return history_from(table, Layout(**given), want=want)
 
 

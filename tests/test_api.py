@@ -114,6 +114,16 @@ def test_several_sensors_are_given_by_name_and_refitted_without_a_threshold():
         monitor.update("sound", 2100, {"shake": 2.9, "haet": 48})
 
 
+def test_a_later_part_of_a_dated_table_is_not_taken_for_a_new_component(prior):
+    days = np.datetime64("2026-01-01") + np.arange(0, 60, 10)
+    table = pandas.DataFrame({"unit": "a", "time": days, "value": np.linspace(2, 2.7, 6)})
+    monitor = streamer.Monitor(prior)
+    assert monitor.read(table[:3])[0].age == 20 * 24
+    with pytest.raises(streamer.StreamerError, match="another time"):
+        monitor.read(table[3:])
+    assert monitor.read(table)[0].readings == 6
+
+
 def test_a_reading_that_is_not_counted_is_warned_of(prior):
     monitor = streamer.Monitor(prior)
     monitor.update("a", np.arange(100.0, 700.0), 2.1)

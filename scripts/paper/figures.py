@@ -51,7 +51,7 @@ def _cracks(results: Results) -> Figure:
                 label=arm.method,
             )
         axes.set_yscale("log")
-        axes.set_yticks([0.5, 1, 2, 5, 10, 20], ["0.5", "1", "2", "5", "10", "20"])
+        axes.set_yticks([0.5, 1, 2, 5, 10, 20, 50], ["0.5", "1", "2", "5", "10", "20", "50"])
         _label(axes, f"Cracks, {sampling} training", "Mean error of a split, % of life")
     return figure
 

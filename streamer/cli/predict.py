@@ -109,7 +109,8 @@ def estimated(
     from streamer.service.typed import typed
 
     fleet = Fleet("fleet", load_prior(prior), typed(policy, Policy))
-    estimates, doubts = take(fleet, read_tables(readings, layout, fleet.prior.inputs))
+    history = read_tables(readings, layout, fleet.prior.inputs, fleet.prior.age_unit)
+    estimates, doubts = take(fleet, history)
     if 2 * sum(e.outlived or e.unlike_fleet for e in estimates) > len(estimates):
         doubts.append(
             "Most components are unlike the prior's fleet, or older than any in it. Check that "
