@@ -70,10 +70,12 @@ def run(
         )
 
     async def serve() -> None:
-        if read().cluster:
-            return await work(read, [settings] if settings else [])
-        async with opened(read()) as service, serving(LocalMonitor(service), service.settings.web):
-            reloading = keep_current(service, read, [settings] if settings else [])
+        given, files = read(), [settings] if settings else []
+        if given.cluster:
+            await work(read, files)
+            return
+        async with opened(given) as service, serving(LocalMonitor(service), given.web):
+            reloading = keep_current(service, read, files)
             await together(Session(service).run(), reloading, explain_silence(service))
 
     configure_logs()

@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from streamer.engine.assessment import Assessment
 from streamer.engine.events import Alert, Estimate
 from streamer.engine.fleet import Fleet
 from streamer.engine.life import Life
@@ -24,22 +25,23 @@ def detail(
     prior, bins = fleet.prior, fleet.roster.bins(life)
     assessment = fleet.assess([fleet.standing(life, now)])
     outlook, central = assessment.outlook, _central(estimate.confidence)
-    reach = max(float(outlook.quantiles(central)[0, -1]), prior.typical_life / 100)
-    ahead = np.linspace(life.age, life.age + reach, _POINTS)
+    longest = float(outlook.quantiles(central)[0, -1])
+    reach = 1.2 * longest + max(life.age, prior.typical_life) / 50
+    ahead = np.linspace(life.age, max(min(life.age + reach, prior.max_age), life.age), _POINTS)
     fan = outlook.band(ahead[None], np.concatenate([central, _central(0.5)]))[0]
-    whole = np.linspace(0.0, min(1.05 * ahead[-1], prior.max_age), _POINTS)
-    lives = np.linspace(*assessment.quantiles(np.array([0.002, 0.998]))[0], _STEPS + 1)
-    chances = assessment.cdf(lives[None])[0]
+    whole = np.linspace(0.0, min(ahead[-1], prior.max_age), _POINTS)
     return Detail(
         estimate=estimate,
         alerts=alerts,
         sensors=list(prior.sensors),
         threshold=prior.threshold,
+        failure_level=float(prior.indicator.to_level(np.array(prior.scale.failed))),
+        max_age=prior.max_age,
         readings=_readings(prior, bins),
         forecast=_band(ahead, fan[:, :3]),
         inner_forecast=_band(ahead, fan[:, 3:]),
         fleet_band=_band(whole, prior.band(whole, central)),
-        distribution=Distribution(lives.tolist(), chances.tolist()),
+        distribution=_distribution(assessment),
         past_estimates=_past_estimates(prior, bins, estimate),
     )
 
@@ -50,10 +52,18 @@ def _readings(prior: Prior, bins: Bins) -> Readings:
     return Readings(bins.ages[known].tolist(), levels[known].tolist(), bins.counts[known].tolist())
 
 
+def _distribution(assessment: Assessment) -> Distribution:
+    lives = np.linspace(*assessment.quantiles(np.array([0.002, 0.998]))[0], _STEPS + 1)
+    chances = assessment.cdf(lives[None])[0]
+    known = np.isfinite(chances)
+    return Distribution(lives[known].tolist(), chances[known].tolist())
+
+
 def _past_estimates(prior: Prior, bins: Bins, now: Estimate) -> Band:
     """Worked out again from the bins, so that the engine need keep no log of its estimates."""
-    closed = Bins(bins.sensors, bins.rows[:-1]).to_bytes()
-    ages, lives = _replay(prior, closed, now.confidence)
+    ages, lives = np.zeros(0), np.zeros((0, 3))
+    if len(bins.rows) > 1:
+        ages, lives = _replay(prior, Bins(bins.sensors, bins.rows[:-1]).to_bytes(), now.confidence)
     latest = [now.rul_low, now.rul, now.rul_high]
     return _band(np.append(ages, now.age + now.elapsed), np.vstack([lives, latest]))
 
@@ -61,9 +71,6 @@ def _past_estimates(prior: Prior, bins: Bins, now: Estimate) -> Band:
 @lru_cache(maxsize=32)
 def _replay(prior: Prior, closed: bytes, confidence: float) -> tuple[Floats, Floats]:
     """Ages (n,), and the residual lives (n, 3) that the bins up to each of them give."""
-    rows = np.frombuffer(closed, "<f8")
-    if not len(rows):
-        return np.zeros(0), np.zeros((0, 3))
     rows = Bins.from_bytes(closed, prior.sensors).rows
     wanted = np.linspace(rows[0, LATEST], rows[-1, LATEST], _MOST_PAST)
     lasts = np.unique(rows[:, LATEST].searchsorted(wanted))

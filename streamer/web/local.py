@@ -125,7 +125,7 @@ class LocalMonitor(Monitor):
         return self.service.health.ok
 
     async def metrics(self) -> bytes:
-        return await self._pace.run(lambda: render_metrics(self.service))
+        return render_metrics(self.service)
 
     def _outdate(self, _: object) -> None:
         self._revision += 1

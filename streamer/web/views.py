@@ -85,6 +85,8 @@ class Detail(Struct, frozen=True, kw_only=True):
     alerts: list[Alert]
     sensors: list[str]  # with several, levels are a health index
     threshold: float | None
+    failure_level: float  # the threshold, or else the level at which components typically fail
+    max_age: float  # beyond which the prior knows nothing
     readings: Readings
     forecast: Band  # of the level
     inner_forecast: Band  # its central half

@@ -1,5 +1,6 @@
 // Talking to the engine. Pages ask again and again, so an unwatched engine does nothing for them.
 import { useEffect, useState } from "preact/hooks";
+import { store, stored } from "./storage.js";
 
 const [SOONEST, LATEST] = [1000, 5000];
 const polls = new Set();
@@ -9,10 +10,9 @@ document.addEventListener("visibilitychange", refresh);
 
 // In a header rather than a cookie, which other sites could send and other ports could read.
 export const token = {
-  get: () => localStorage.getItem("streamer-token"),
+  get: () => stored("token"),
   set(value) {
-    if (value) localStorage.setItem("streamer-token", value);
-    else localStorage.removeItem("streamer-token");
+    store("token", value);
     refresh();
   },
 };

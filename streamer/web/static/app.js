@@ -72,7 +72,7 @@ const Header = ({ page, waiting, connection }) => html`
       ${connection && html`
         <span class="connection"><${Icon} state=${connection === "Live" ? "ok" : "warning"} />${connection}</span>
       `}
-      ${token.get() && html`<button class="plain" onClick=${() => token.set(null)}>Sign out</button>`}
+      ${token.get() && html`<button class="plain" onClick=${() => token.set("")}>Sign out</button>`}
       <${ThemeSwitch} />
     </div>
   </header>

@@ -1,14 +1,14 @@
 // uPlot, drawn from a list of layers. Colours are names of CSS variables, so they follow the theme.
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import { html } from "./html.js";
-import { tick } from "./words.js";
+import { exact } from "./words.js";
 
 const FAMILY = getComputedStyle(document.body).fontFamily;
 
 /**
- * `layers` have a `kind` (line, dashes, points, bars, band, whiskers), a `colour`, `x`, and `y` or
- * `low` and `high`; their kinds may not change. Those with a `label` stand in the legend.
- * `marks` are labelled lines at an `x` or a `y`. `readout` gives the words for the x under the pointer.
+ * `layers` have a `kind` (see `SERIES`), a `colour`, `x`, and `y` or `low` and `high`. Their kinds
+ * may not change. Those with a `label` and any data stand in the legend.
+ * `marks` are labelled lines at an `x` or a `y`. `readout` gives words for the x under the pointer.
  */
 export function Chart(props) {
   const { title, description, layers, readout, children } = props;
@@ -40,7 +40,7 @@ export function Chart(props) {
       <div class="frame" ref=${frame} role="img" aria-label=${description}></div>
       ${pointed != null && html`<output>${readout(pointed)}</output>`}
       <ul class="legend">
-        ${layers.filter((layer) => layer.label).map(({ kind, colour, label }) => html`
+        ${layers.filter(({ label, x }) => label && x.length).map(({ kind, colour, label }) => html`
           <li><i class=${kind} style=${{ color: `var(--${colour})` }}></i>${label}</li>
         `)}
       </ul>
@@ -75,7 +75,7 @@ function options(latest, frame, setPointed) {
     labelSize: 20,
     grid: { show: name === "y", stroke: () => paint("grid"), width: 1 },
     ticks: { show: false },
-    values: (_, splits) => splits.map(tick),
+    values: (_, splits) => splits.map(exact),
     ...(latest.current[name].steps && { incrs: () => latest.current[name].steps }),
   });
   const widest = (_, values) => 16 + 7 * Math.max(...(values ?? [""]).map((value) => value.length));
@@ -100,6 +100,7 @@ function options(latest, frame, setPointed) {
 const UNSEEN = { width: 0, stroke: "transparent" };
 const SERIES = {
   line: (stroke) => [{ stroke, width: 2 }],
+  span: (stroke) => [{ stroke, width: 4, cap: "round" }],
   dashes: (stroke) => [{ stroke, width: 1.25, dash: [4, 4] }],
   points: (fill) => [{ paths: () => null, points: { show: true, size: 4.5, width: 0, fill, stroke: fill } }],
   bars: (fill) => [{ fill, width: 0, paths: uPlot.paths.bars({ size: [0.86, 90] }) }],

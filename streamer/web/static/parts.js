@@ -27,8 +27,11 @@ export const State = ({ state }) => html`
 `;
 
 export const Name = ({ name }) => html`
-  <a class="name" href=${link("component", { name })}><bdi>${name}</bdi></a>
+  <a class="name" href=${link("component", { name })} title=${name.length > 24 ? name : null}><bdi>${name}</bdi></a>
 `;
+
+/** No life is left, by an estimate or an alert. */
+export const isOver = ({ rul_high, rul_high_at_least }) => rul_high === 0 && !rul_high_at_least;
 
 /** What to bear in mind about an estimate: a few words, and a sentence. */
 export const caveats = (e) =>

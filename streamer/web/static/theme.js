@@ -1,19 +1,19 @@
 // Light or dark as the system has it, until the viewer chooses otherwise.
 import { html } from "./html.js";
+import { store, stored } from "./storage.js";
 
 const system = matchMedia("(prefers-color-scheme: dark)");
 const systems = () => (system.matches ? "dark" : "light");
 const root = document.documentElement;
 
 function apply() {
-  root.dataset.theme = localStorage.getItem("streamer-theme") ?? systems();
+  root.dataset.theme = stored("theme") || systems();
   dispatchEvent(new Event("themechange"));
 }
 
 function toggle() {
   const other = root.dataset.theme === "dark" ? "light" : "dark";
-  if (other === systems()) localStorage.removeItem("streamer-theme");
-  else localStorage.setItem("streamer-theme", other);
+  store("theme", other === systems() ? "" : other);
   apply();
 }
 

@@ -1,17 +1,19 @@
 // Numbers and times as people read them.
 
 const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
-const significant = (digits) => new Intl.NumberFormat("en", { maximumSignificantDigits: digits });
-const [three, four, eight] = [3, 4, 8].map(significant);
+const significant = (least, most) =>
+  new Intl.NumberFormat("en", { minimumSignificantDigits: least, maximumSignificantDigits: most });
+const [three, four, eight] = [significant(1, 3), significant(4, 4), significant(1, 8)];
+const compact = new Intl.NumberFormat("en", { notation: "compact" });
 const extreme = (value) => value !== 0 && (Math.abs(value) < 1e-6 || Math.abs(value) >= 1e12);
 
-export function number(value, format = three) {
-  if (extreme(value)) return value.toExponential(2);
-  return (Math.abs(value) >= (format === three ? 100 : 1000) ? whole : format).format(value);
-}
+const written = (format, wholeFrom) => (value) =>
+  extreme(value) ? value.toExponential(2) : (Math.abs(value) >= wholeFrom ? whole : format).format(value);
 
-export const level = (value) => number(value, four);
-export const tick = (value) => number(value, eight);
+export const number = written(three, 100);
+export const level = written(four, 1000);
+export const exact = written(eight, 1e8);
+export const brief = (value) => (value < 1e4 ? exact(value) : compact.format(value));
 export const tenths = (value) => (value >= 100 ? whole.format(value) : value.toFixed(1));
 export const count = (n, noun) => `${whole.format(n)} ${noun}${n === 1 ? "" : "s"}`;
 export const capital = (text) => text[0].toUpperCase() + text.slice(1);
@@ -19,12 +21,15 @@ export const share = (confidence) => `${three.format(100 * confidence)}%`;
 
 export const life = (value, atLeast) => `${atLeast ? "≥ " : ""}${number(value)}`;
 
-export const interval = (e) => `${number(e.rul_low)} to ${life(e.rul_high, e.rul_high_at_least)}`;
+export const interval = (e) =>
+  e.rul_low_at_least ? "a lower bound" : `${number(e.rul_low)} to ${life(e.rul_high, e.rul_high_at_least)}`;
 
 export function chance(p) {
   if (p == null) return "";
   return p < 0.005 ? "< 1%" : p > 0.995 ? "> 99%" : `${Math.round(100 * p)}%`;
 }
+
+export const risk = (e, field) => (e.rul_at_least && e[field] === null ? "unknown" : chance(e[field]));
 
 /** The estimate's `p_fail_<horizon>` fields, with each horizon as it was written. */
 export const horizons = (estimate) =>

@@ -3,7 +3,7 @@ import { useRef } from "preact/hooks";
 import { useActions } from "../actions.js";
 import { useLive } from "../api.js";
 import { html } from "../html.js";
-import { Empty, FleetChoice, Name, PAGE, Pager, Pending, Search, State, Tiles } from "../parts.js";
+import { Empty, FleetChoice, isOver, Name, PAGE, Pager, Pending, Search, State, Tiles } from "../parts.js";
 import { link } from "../route.js";
 import { capital, date, number } from "../words.js";
 
@@ -58,6 +58,7 @@ export function AlertList({ alerts, named }) {
   `;
 }
 
+/** Its sentence dates from when it was raised, so that age is put before it. */
 function Alert({ alert, named }) {
   const actions = useActions();
   const shelved = alert.state === "shelved";
@@ -66,10 +67,10 @@ function Alert({ alert, named }) {
     <li class="${alert.severity_name} ${alert.state}">
       <${State} state=${alert.severity_name} />
       <div>
-        <p>${alert.message}</p>
+        <p>${alert.active && html`<span class="soft">At ${number(alert.age)} ${alert.age_unit}:</span>`}${alert.message}</p>
         <small>
           ${named && html`<${Name} name=${alert.component} /> · `}
-          <span>${status}</span> · rule <bdi>${alert.rule}</bdi> · at ${number(alert.age)} ${alert.age_unit}
+          <span>${status}</span> · rule <bdi>${alert.rule}</bdi>
         </small>
       </div>
       ${actions && html`
@@ -82,7 +83,7 @@ function Alert({ alert, named }) {
           <button onClick=${() => (shelved ? actions.unshelve : actions.shelve)(alert)}>${shelved ? "Unshelve" : "Shelve…"}</button>
           ${named && html`
             <button disabled=${!alert.active}
-              onClick=${() => actions.reset(alert.component, alert.rul_high === 0)}>Reset…</button>
+              onClick=${() => actions.reset(alert.component, isOver(alert))}>Reset…</button>
           `}
         </div>
       `}

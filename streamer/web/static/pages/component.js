@@ -2,13 +2,13 @@
 import { useActions } from "../actions.js";
 import { useLive } from "../api.js";
 import { html } from "../html.js";
-import { caveats, Empty, Fact, Icon, Pending, State } from "../parts.js";
+import { caveats, Empty, Fact, Icon, isOver, Pending, State } from "../parts.js";
 import { link } from "../route.js";
-import { chance, count, date, horizons, interval, level, life, number, share } from "../words.js";
+import { count, date, exact, horizons, interval, level, life, number, risk, share } from "../words.js";
 import { AcknowledgeAll, AlertList } from "./alerts.js";
 import { Distribution, PastEstimates, Signal } from "./plots.js";
 
-export function Component({ query }) {
+export function Component({ query, summary }) {
   const { data: detail, status, error } = useLive("detail", { component: query.name });
   const actions = useActions();
   if (status === 404 || !query.name) {
@@ -27,7 +27,7 @@ export function Component({ query }) {
     <div class="heading">
       <h1><bdi>${e.component}</bdi></h1>
       <${State} state=${e.state} />
-      <p>Fleet <bdi>${e.fleet}</bdi>, prior <bdi>${e.prior}</bdi>${e.life > 1 && `, life ${e.life}`}</p>
+      <p>${summary.fleets.length > 1 && `fleet ${e.fleet}, `}prior ${e.prior}${e.life > 1 && `, life ${e.life}`}</p>
       <div class="tools">
         <${AcknowledgeAll} alerts=${alerts} />
         ${actions && html`<button onClick=${() => actions.reset(e.component, e.state === "failed")}>Reset…</button>`}
@@ -40,29 +40,29 @@ export function Component({ query }) {
     ${alerts.length > 0 && html`<section class="card"><${AlertList} alerts=${alerts} /></section>`}
     <div class="plots ${e.state}">
       <${Signal} detail=${detail} />
-      <${Distribution} detail=${detail} />
+      ${!isOver(e) && html`<${Distribution} detail=${detail} />`}
       <${PastEstimates} detail=${detail} />
     </div>
   `;
 }
 
 function Facts({ detail: { estimate: e, threshold, sensors } }) {
-  const over = e.rul_high === 0;
+  const over = isOver(e);
   return html`
     <dl class="card facts">
       <${Fact} label="Life left" value=${life(e.rul, e.rul_at_least)} unit=${e.age_unit}>
-        ${!over && `${interval(e)}, ${share(e.confidence)} interval`}
+        ${!over && (e.rul_low_at_least ? interval(e) : `${interval(e)} (${share(e.confidence)})`)}
       <//>
       <${Fact} label="Age" value=${number(e.age + e.elapsed)} unit=${e.age_unit}>
         ${e.elapsed > 0 && `${number(e.elapsed)} since its latest reading`}
       <//>
       <${Fact} label=${sensors.length > 1 ? "Health index" : "Level"} value=${level(e.level)}>
-        ${threshold != null && `fails at ${level(threshold)}`}
+        ${threshold != null && `fails at ${exact(threshold)}`}
       <//>
-      ${horizons(e).map(([field, span]) => e[field] != null && html`
-        <${Fact} label="Fails within ${span}" value=${chance(e[field])} />
+      ${horizons(e).map(([field, span]) => !over && risk(e, field) && html`
+        <${Fact} label="Fails within ${span}" value=${risk(e, field)} />
       `)}
-      ${e.replace_in != null && html`
+      ${!over && e.replace_in != null && html`
         <${Fact} label="Best replaced in" value=${number(e.replace_in)} unit=${e.age_unit}>at the least cost<//>
       `}
       ${e.failure_time && !over && html`<${Fact} label="Failure expected" value=${date(e.failure_time)} />`}

@@ -1,9 +1,9 @@
 // Every component, most urgent first.
 import { useLive } from "../api.js";
 import { html } from "../html.js";
-import { caveats, Empty, FleetChoice, Name, PAGE, Pager, Pending, Search, State, stateName, Tiles } from "../parts.js";
+import { caveats, Empty, FleetChoice, isOver, Name, PAGE, Pager, Pending, Search, State, stateName, Tiles } from "../parts.js";
 import { amend, link } from "../route.js";
-import { chance, count, date, horizons, interval, level, life, number, roundUp, share, tenths, tick } from "../words.js";
+import { brief, count, date, horizons, interval, level, life, number, risk, roundUp, share, tenths } from "../words.js";
 import { useFailures } from "./spares.js";
 
 const STATES = ["failed", "critical", "warning", "stale", "ok"];
@@ -57,7 +57,7 @@ function Coming({ fleet }) {
       <span>Failures expected${first && ` in ${number(first.end)} ${first.unit}`}</span>
       <span>
         <strong>${first ? tenths(first.expected) : "…"}</strong>
-        ${first && `${number(first.low)} to ${number(first.high)}`}
+        ${first && `(${number(first.low)} to ${number(first.high)})`}
       </span>
     </a>
   `;
@@ -68,11 +68,11 @@ function Table({ rows, fleets, query }) {
   const unit = units.size === 1 ? rows[0].age_unit : null;
   const confidences = new Set(rows.map((e) => e.confidence));
   const typical = new Map(fleets.map((fleet) => [fleet.name, fleet.typical_life]));
-  // Bars in different units share one scale: per cent of a typical life.
+  // The scale is a square root, to leave room for short lives. Mixed units become per cent of a life.
   const scaled = (e) => [e.rul_low, e.rul, e.rul_high].map((x) => (unit ? x : (100 * x) / typical.get(e.fleet)));
   const [, medians, highs] = [0, 1, 2].map((i) => Math.max(...rows.map((e) => scaled(e)[i])));
-  const reach = roundUp(Math.min(highs, 2 * medians) || 1, [1, 1.2, 1.6, 2, 3, 4, 6, 8, 10]);
-  const extras = extraColumns(rows, fleets);
+  const reach = roundUp(Math.min(highs, 2 * medians) || 1, [1, 1.2, 1.6, 2, 4, 6, 8, 10]);
+  const extras = extraColumns(rows);
   const sorter = (by, label, className) => html`<${Sorter} ...${{ by, label, className, query }} />`;
   return html`
     <div class="scroll">
@@ -81,13 +81,11 @@ function Table({ rows, fleets, query }) {
           <tr>
             ${sorter("urgency", html`<span class="word">State</span>`)}
             ${sorter("component", "Component")}
-            ${sorter("rul", html`Life left${unit && html`<small class="wide">, ${unit}</small>`}`, "number")}
+            ${sorter("rul", unit ? `Life left, ${unit}` : "Life left", "number")}
             <th class="wide">${confidences.size === 1 ? `${share(rows[0].confidence)} interval` : "Interval"}</th>
             <th class="bars">
-              <div class="axis">
-                <span>0</span>
-                <span class="wide">${tick(reach / 2)}</span>
-                <span>${tick(reach)}${unit ? ` ${unit}` : "% of a life"}</span>
+              <div class="axis" title="Life left in ${unit ?? "per cent of a typical life"}, on a square-root scale">
+                ${[0, reach / 4, reach].map((x) => html`<span>${brief(x)}${!unit && x > 0 && "%"}</span>`)}
               </div>
             </th>
             ${sorter("age", "Age", "number wide")}
@@ -98,7 +96,8 @@ function Table({ rows, fleets, query }) {
         <tbody>
           ${rows.map((e) => html`
             <${Row} key=${e.component} e=${e} unit=${unit ? "" : ` ${e.age_unit}`} extras=${extras}
-              bar=${scaled(e).map((x) => x / reach)} />
+              fleet=${fleets.length > 1 && !query.fleet && e.fleet}
+              bar=${scaled(e).map((x) => Math.sqrt(x / reach))} />
           `)}
         </tbody>
       </table>
@@ -107,13 +106,13 @@ function Table({ rows, fleets, query }) {
 }
 
 /** Only those that say something for these rows. */
-function extraColumns(rows, fleets) {
-  const columns = [...new Map(rows.flatMap(horizons))].map(([field, span]) => [`Fails in ${span}`, (e) => chance(e[field])]);
-  columns.push(
-    ["Replace in", (e) => (e.replace_in == null ? "" : number(e.replace_in))],
-    ["Failure expected", (e) => (e.state === "failed" ? "" : date(e.failure_time))],
-    ["Fleet", (e) => (fleets.length > 1 ? e.fleet : "")],
-  );
+function extraColumns(rows) {
+  const spans = [...new Map(rows.flatMap(horizons))];
+  const columns = [
+    ...spans.map(([field, span]) => [`Fails in ${span}`, (e) => !isOver(e) && risk(e, field)]),
+    ["Replace in", (e) => !isOver(e) && e.replace_in != null && number(e.replace_in)],
+    ["Failure expected", (e) => !isOver(e) && date(e.failure_time)],
+  ];
   return columns.filter(([, cell]) => rows.some(cell));
 }
 
@@ -126,8 +125,8 @@ function Sorter({ by, label, className, query }) {
   `;
 }
 
-function Row({ e, unit, extras, bar }) {
-  const marks = caveats(e).map(({ mark }) => mark);
+function Row({ e, unit, extras, fleet, bar }) {
+  const marks = [fleet, ...caveats(e).map(({ mark }) => mark)].filter(Boolean);
   const [low, median, high] = bar.map((x) => `${100 * Math.min(x, 1)}%`);
   const open = e.rul_high_at_least || bar[2] > 1;
   const follow = ({ target, currentTarget }) => {
@@ -139,9 +138,9 @@ function Row({ e, unit, extras, bar }) {
       <th scope="row"><${Name} name=${e.component} />${marks.length > 0 && html`<small>${marks.join(", ")}</small>`}</th>
       <td class="number">
         <strong>${life(e.rul, e.rul_at_least)}</strong>${unit}
-        <small class="narrow">${e.rul_high > 0 && interval(e)}</small>
+        <small class="narrow">${!isOver(e) && interval(e)}</small>
       </td>
-      <td class="wide soft">${e.rul_high > 0 && interval(e)}</td>
+      <td class="wide soft">${!isOver(e) && interval(e)}</td>
       <td class="bars">
         <div class="bar ${open ? "open" : ""}" style=${{ "--low": low, "--median": median, "--high": high }}></div>
       </td>

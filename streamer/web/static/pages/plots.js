@@ -2,7 +2,10 @@
 import { useState } from "preact/hooks";
 import { Chart, nearest } from "../chart.js";
 import { html } from "../html.js";
-import { capital, chance, interval, level, number, share } from "../words.js";
+import { isOver } from "../parts.js";
+import { chance, exact, interval, level, number, share } from "../words.js";
+
+const NOTHING = { age: [], low: [], median: [], high: [] };
 
 const band = ({ age, low, high }, colour, label) => ({ kind: "band", x: age, low, high, colour, label });
 const median = ({ age, median }, kind, colour, label) => ({ kind, x: age, y: median, colour, label });
@@ -14,53 +17,56 @@ function padded(values, below, above) {
   return [least - below * span, most + above * span];
 }
 
+const Blank = ({ title, children }) => html`
+  <figure class="card chart"><figcaption><h2>${title}</h2></figcaption><p class="empty">${children}</p></figure>
+`;
+
 export function Signal({ detail }) {
-  const { estimate: e, readings, forecast, inner_forecast, fleet_band, threshold, sensors } = detail;
-  const [close, setClose] = useState(false);
-  const end = forecast.age.at(-1);
-  const start = close ? Math.max(e.age - Math.max(2 * (end - e.age), e.age / 10), 0) : 0;
-  const ages = [start, end + (end - start) / 25];
-  const name = sensors.length > 1 ? "Health index" : sensors[0] === "value" ? "Level" : capital(sensors[0]);
+  const { estimate: e, readings, fleet_band, threshold, failure_level, sensors } = detail;
+  const [recent, setRecent] = useState(false);
+  const foreseen = !isOver(e) && !e.outlived;
+  const [forecast, inner] = foreseen ? [detail.forecast, detail.inner_forecast] : [NOTHING, NOTHING];
+  const now = e.age + e.elapsed;
+  const end = Math.max(forecast.age.at(-1) ?? 0, 1.02 * now) || 1;
+  const start = recent ? Math.max(e.age - Math.max(2 * (end - e.age), e.age / 10), 0) : 0;
+  const failure = foreseen ? [now + e.rul_low, now + e.rul_high] : [];
+  const name = sensors.length > 1 ? "Health index" : sensors[0] === "value" ? "Level" : sensors[0];
+  const fails = threshold == null ? `Typically fails near ${number(failure_level)}` : `Fails at ${exact(threshold)}`;
   const readout = (age) => {
-    const ahead = age > e.age || !readings.age.length;
-    const source = ahead ? forecast : readings;
+    const source = (foreseen && age > e.age) || !readings.age.length ? detail.forecast : readings;
     const i = nearest(source.age, age);
-    const said = ahead ? `forecast ${spread(forecast, i, level)}` : `read ${level(readings.level[i])}`;
+    const said = source === readings ? `read ${level(readings.level[i])}` : `forecast ${spread(source, i, level)}`;
     return `At ${number(source.age[i])} ${e.age_unit}: ${said}`;
   };
   return html`
     <${Chart} title="Readings and forecast" readout=${readout}
-      description="${name} against age, now ${level(e.level)}, with its forecast over the fleet's band"
-      x=${{ label: `Age, ${e.age_unit}`, range: ages }}
+      description="${name} against age, now ${level(e.level)}, with its forecast over the fleet's band. ${fails}."
+      x=${{ label: `Age, ${e.age_unit}`, range: [start, end] }}
       y=${{ label: name, range: levelRange(detail, start) }}
-      marks=${[
-        { x: e.age + e.elapsed, label: "Now" },
-        ...(threshold == null ? [] : [{ y: threshold, label: `Fails at ${level(threshold)}` }]),
-      ]}
+      marks=${[{ x: now, label: "Now" }, { y: failure_level, label: fails }]}
       layers=${[
         band(fleet_band, "fleet", `Fleet, ${share(e.confidence)}`),
         median(fleet_band, "dashes", "faint", "Fleet's median"),
         band(forecast, "fan", `Forecast, ${share(e.confidence)}`),
-        band(inner_forecast, "inner-fan", "50%"),
+        band(inner, "inner-fan", "50%"),
         median(forecast, "line", "tone", "Median"),
+        { kind: "span", x: failure, y: failure.map(() => failure_level), colour: "tone", label: `Failure, ${share(e.confidence)}` },
         { kind: "points", x: readings.age, y: readings.level, colour: "ink", label: "Readings" },
       ]}>
       <div class="switch" role="group" aria-label="Ages shown">
-        <button aria-pressed=${!close} onClick=${() => setClose(false)}>Whole life</button>
-        <button aria-pressed=${close} onClick=${() => setClose(true)}>Recent</button>
+        <button aria-pressed=${!recent} onClick=${() => setRecent(false)}>Whole life</button>
+        <button aria-pressed=${recent} onClick=${() => setRecent(true)}>Recent</button>
       </div>
     <//>
   `;
 }
 
-/** The readings and the way to failure. What a band does past the threshold is of no interest. */
-function levelRange({ readings, forecast, fleet_band: fleet, threshold }, start) {
+/** From new to a little past failure. Where the bands go beyond that is of no interest. */
+function levelRange({ estimate, readings, fleet_band: fleet, failure_level }, start) {
   const read = readings.level.filter((_, i) => readings.age[i] >= start);
-  const expected = [...forecast.low, ...forecast.high, ...(start ? [] : [...fleet.low, ...fleet.high])];
-  if (threshold == null) return padded([...read, ...forecast.median, fleet.low[0], fleet.high[0]], 0.1, 0.1);
-  const rising = threshold > fleet.median[0];
-  const sound = expected.filter((value) => value < threshold === rising);
-  return padded([...read, ...sound, threshold], ...(rising ? [0.05, 0.14] : [0.14, 0.05]));
+  const young = start ? [] : [fleet.low[0], fleet.high[0]];
+  const margins = failure_level > fleet.median[0] ? [0.07, 0.14] : [0.14, 0.07];
+  return padded([...read, ...young, estimate.level, failure_level], ...margins);
 }
 
 export function Distribution({ detail: { estimate: e, distribution: { rul, p_fail } } }) {
@@ -68,8 +74,8 @@ export function Distribution({ detail: { estimate: e, distribution: { rul, p_fai
   const step = rul[1] - rul[0];
   const chances = p_fail.slice(1).map((p, i) => 100 * (p - p_fail[i]));
   if (!(step > 0 && Math.max(...chances) > 0)) {
-    const reason = e.rul_at_least ? "Only a lower bound on its life is known." : "No life is left to estimate.";
-    return html`<figure class="card chart"><figcaption><h2>${title}</h2></figcaption><p class="empty">${reason}</p></figure>`;
+    const reason = e.rul_at_least ? "Only a lower bound on its life is known." : "It is due.";
+    return html`<${Blank} title=${title}>${reason}<//>`;
   }
   const x = rul.slice(1).map((end) => end - step / 2);
   const part = (inside) => chances.map((p, i) => ((x[i] >= e.rul_low && x[i] <= e.rul_high) === inside ? p : null));
@@ -96,20 +102,23 @@ export function Distribution({ detail: { estimate: e, distribution: { rul, p_fai
   `;
 }
 
-export function PastEstimates({ detail: { estimate: e, past_estimates: past } }) {
+export function PastEstimates({ detail: { estimate: e, past_estimates: past, max_age } }) {
+  const title = "How the estimate has moved";
+  if (past.age.length < 2) return html`<${Blank} title=${title}>This needs a few more readings.<//>`;
   const whole = (lives) => lives.map((rul, i) => past.age[i] + rul);
   const lives = { age: past.age, low: whole(past.low), median: whole(past.median), high: whole(past.high) };
-  const [least, most] = padded([...lives.low, ...lives.high], 0.1, 0.05);
+  const [least, most] = padded([...lives.low, ...lives.high], 0.1, 0.1);
   const readout = (age) => {
     const i = nearest(past.age, age);
     return `At ${number(past.age[i])} ${e.age_unit}: ${spread(past, i, number)} left`;
   };
   const now = { kind: "points", x: past.age.slice(-1), y: lives.median.slice(-1), colour: "ink", label: "Now" };
   return html`
-    <${Chart} title="How the estimate has moved" readout=${readout}
+    <${Chart} title=${title} readout=${readout}
       description="The predicted age at failure, from ${number(lives.median[0])} at first to ${number(now.y[0])} now"
       x=${{ label: `Age when predicted, ${e.age_unit}`, range: [0, 1.03 * past.age.at(-1) || 1] }}
       y=${{ label: "Predicted age at failure", range: [Math.max(least, 0), most] }}
+      marks=${Math.max(...lives.high) > 0.999 * max_age ? [{ y: max_age, label: "The prior ends; life may be longer" }] : []}
       layers=${[band(lives, "fan", `${share(e.confidence)} interval`), median(lives, "line", "tone", "Median"), now]} />
   `;
 }

@@ -83,9 +83,9 @@ function Failures({ fleet, period }) {
       </section>
     </div>
     <p class="footnote">
-      Among ${count(components, "working component")}, taken to fail independently. Those that have
-      ${" "}failed already (${number(fleet.states.failed)}) and future replacements are not counted.
-      ${" "}To have enough spares ${share((1 + confidence) / 2)} of the time, stock the upper end of the last column.
+      Among ${count(components, "working component")}. Those that have failed
+      already (${number(fleet.states.failed)}) and future replacements are not counted. The intervals
+      take components to fail independently, so a cause that they share is not in them.
     </p>
   `;
 }
