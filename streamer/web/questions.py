@@ -7,9 +7,11 @@ from msgspec.msgpack import decode, encode
 from msgspec.structs import replace
 
 from streamer.service.cluster.calls import answer_calls
+from streamer.service.cluster.holder import Holder
 from streamer.service.cluster.roles import Role
 from streamer.service.cluster.worker import Worker
 from streamer.web.local import LocalMonitor
+from streamer.web.pacing import Pace
 from streamer.web.views import AlertQuery, ComponentQuery, Query
 
 _ARGUMENTS: dict[str, Any] = {
@@ -29,9 +31,20 @@ class Question(Struct, frozen=True):
     arguments: bytes
 
 
+class _RoleMonitor(LocalMonitor):
+    """Viewers get their share of a process, however many roles it holds."""
+
+    def __init__(self, holder: Holder, paces: list[Pace]) -> None:
+        super().__init__(holder)
+        if not paces:
+            paces += self._pace, self._demand_pace
+        self._pace, self._demand_pace = paces
+
+
 async def answer_questions(worker: Worker) -> None:
     """Until cancelled. The answer is empty if the role is not held here."""
     monitors: dict[Role, LocalMonitor] = {}
+    paces: list[Pace] = []
 
     async def answer(message: bytes) -> bytes:
         question = decode(message, type=Question)
@@ -40,7 +53,7 @@ async def answer_questions(worker: Worker) -> None:
         if question.role not in worker.holders:
             return b""
         if question.role not in monitors:
-            monitors[question.role] = LocalMonitor(worker.holders[question.role])
+            monitors[question.role] = _RoleMonitor(worker.holders[question.role], paces)
         arguments = decode(question.arguments, type=_ARGUMENTS[question.method])
         method = getattr(monitors[question.role], question.method)
         return encode(await method(*map(_from_the_top, arguments)))

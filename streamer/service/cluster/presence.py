@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from streamer.errors import StreamerError
 from streamer.service.cluster.bus import Bus
+from streamer.service.cluster.journal import Journal
 from streamer.service.cluster.parcels import Inbox
 from streamer.service.cluster.roles import Role, all_roles, partitions
 from streamer.service.cluster.stream import AT_ONCE, VERSION, Stream
@@ -39,11 +40,10 @@ class Register:
         if config.max_age != cluster.lease:
             renewed = replace(config, max_age=cluster.lease, duplicate_window=0)
             await bus.persist(lambda: bus.jetstream.update_stream(renewed))
-        makers = [Stream(bus, "state", role).create for role in all_roles(cluster)]
-        inboxes = [Inbox(bus, role).create for role in partitions(cluster)]
-        every = [*makers, *inboxes]
+        every: list[Stream | Inbox] = [Journal(bus, role).stream for role in all_roles(cluster)]
+        every += [Inbox(bus, role) for role in partitions(cluster)]
         for start in range(0, len(every), AT_ONCE):
-            await asyncio.gather(*(make() for make in every[start : start + AT_ONCE]))
+            await asyncio.gather(*(each.create() for each in every[start : start + AT_ONCE]))
 
     async def check(self) -> None:
         name, config = self._bus.cluster.name, await self._stream.find()

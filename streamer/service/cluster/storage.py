@@ -79,7 +79,7 @@ class JournalStore:
         for life in changes.ended:
             ended.setdefault(life.component, self._ended(life.component)).append(life)
         record: Record = {
-            "lives": {name: life and encode(life) for name, life in changes.lives.items()},
+            "lives": {name: encode(life) if life else None for name, life in changes.lives.items()},
             "tails": {name: encode(tail) for name, tail in changes.tails.items()},
             "ended": {name: encode(lives[-LIVES_KEPT:]) for name, lives in ended.items()},
             "outbox": {str(key): encode(item) for key, item in changes.outgoing.items()},

@@ -32,8 +32,8 @@ class Stream:
 
     async def create(self, **options: Any) -> StreamConfig:
         """One that exists is left as its operator has set it."""
-        standard = {"subjects": [self.subject], "num_replicas": self.bus.cluster.replicas}
-        config = StreamConfig(name=self.name, **standard | options)
+        options.setdefault("subjects", [self.subject])
+        config = StreamConfig(name=self.name, num_replicas=self.bus.cluster.replicas, **options)
 
         async def find_or_add() -> StreamConfig:
             return await self.find() or (await self._jetstream.add_stream(config)).config

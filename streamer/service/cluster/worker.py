@@ -37,7 +37,7 @@ class Worker:
         self.bus = bus
         self.holders: dict[Role, Holder] = {}
         self.everyone: list[Presence] = []
-        self.turn = asyncio.Lock()  # one role is restored at a time, so that beats get through
+        self.turn = asyncio.Lock()  # one role is restored at a time
         self.wake = asyncio.Event()
         self._register = Register(bus)
         self._tasks: dict[Role, asyncio.Task[None]] = {}
@@ -140,16 +140,18 @@ class Worker:
         try:
             async with self.turn:
                 await store.claim()
-                self.holders[role] = holder = (
-                    Gateway(self.settings, store)
-                    if role.kind == "gateway"
-                    else Partition(self.settings, store, self._fed)
-                )
+                self.holders[role] = holder = await asyncio.to_thread(self._restore, store)
             log.info("Took over.", role=str(role), components=len(store.journal.tables["lives"]))
             await together(holder.serve(), self._keep_current(holder))
         finally:
             self.holders.pop(role, None)
             await store.close(TIMEOUT)
+
+    def _restore(self, store: JournalStore) -> Holder:
+        """Beside the event loop, as a large partition takes longer than a lease."""
+        if store.journal.role.kind == "gateway":
+            return Gateway(self.settings, store)
+        return Partition(self.settings, store, self._fed)
 
     async def _keep_current(self, holder: Holder) -> None:
         tried = holder.settings
@@ -158,7 +160,7 @@ class Worker:
             if tried is not self.settings:
                 try:
                     async with holder.turn, self.turn:
-                        holder.load(tried := self.settings)
+                        await asyncio.to_thread(holder.load, tried := self.settings)
                     holder.wake.set()
                 except StreamerError as error:
                     log.error(f"{error} {holder.role} keeps its former settings and priors.")

@@ -1,4 +1,5 @@
 from collections import Counter
+from pathlib import Path
 
 import pytest
 
@@ -7,7 +8,7 @@ from tests.service.cluster import plant  # noqa: F401  (skips without the extra)
 # isort: split
 from streamer.errors import StreamerError
 from streamer.service.cluster.roles import Role, all_roles, due, partition_of
-from streamer.service.settings import Cluster, Settings
+from streamer.service.settings import Cluster, Settings, load_settings
 from streamer.service.typed import typed
 
 CLUSTER = Cluster(servers=("nats://127.0.0.1",), partitions=64)
@@ -63,3 +64,8 @@ def test_bad_settings_are_refused(table, words):
     with pytest.raises(StreamerError, match=words) as refusal:
         typed(data, Settings)
     assert "secret" not in str(refusal.value)
+
+
+def test_the_example_loads():
+    example = Path(__file__).parents[3] / "config" / "cluster.toml"
+    assert len(load_settings(example).cluster.servers) == 3
