@@ -23,8 +23,7 @@ MAX_LINE = 2**25
 HEAD = 2**16
 """So many characters tell a recording from a table."""
 
-_TIME_KEYS = ("time", "timestamp", "tst", "ts", "received_at", "createat", "datetime", "date")
-_TIME_KEYS += ("timestamp_ms",)
+_TIME_KEYS = ("time", "timestamp", "timestamp_ms", "tst", "ts", "received_at", "datetime", "date")
 
 
 class Recorded(msgspec.Struct, frozen=True):
@@ -57,7 +56,7 @@ def holds_messages(start: str) -> bool:
 
 
 def can_extend(path: Path) -> bool:
-    """Whether our lines may be added: the file is ours, uncompressed, and ends with a whole line."""
+    """Whether lines may be added: the file is ours, uncompressed, and ends with a whole line."""
     with path.open("rb") as file:
         ours = file.read(11) == b'{"version":'
         return ours and file.seek(-1, io.SEEK_END) > 0 and file.read() == b"\n"

@@ -8,7 +8,7 @@ import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from io import BufferedIOBase
+from io import BufferedReader
 from os import PathLike
 from pathlib import Path
 
@@ -46,6 +46,9 @@ _MARKS = (  # UTF-32 first, as its little-endian mark begins like UTF-16's
 )
 
 
+Content = BufferedReader | gzip.GzipFile | bz2.BZ2File | lzma.LZMAFile
+
+
 def read_text(path: str | PathLike[str], encoding: str | None = None) -> str:
     """A file's text, without a byte-order mark and with `\\n` ending each line."""
     return decode(read_bytes(Path(path)), str(path), encoding)[0]
@@ -57,7 +60,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[BufferedIOBase]:
+def opened(path: Path) -> Iterator[Content]:
     """A file's content, decompressed if need be. Faults in reading it become clear errors."""
     try:
         with path.open("rb") as file:
@@ -67,7 +70,8 @@ def opened(path: Path) -> Iterator[BufferedIOBase]:
             elif re.match(rb"BZh\d1AY&SY", start):
                 yield bz2.BZ2File(file)
             elif start.startswith(b"\xfd7zXZ"):
-                yield lzma.LZMAFile(file)
+                with lzma.LZMAFile(file) as unpacked:
+                    yield unpacked
             else:
                 yield file
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
@@ -75,7 +79,7 @@ def opened(path: Path) -> Iterator[BufferedIOBase]:
         raise StreamerError(f"Cannot read {path}: {cause}.") from None
 
 
-def read_bounded(file: BufferedIOBase, name: str) -> bytes:
+def read_bounded(file: Content, name: str) -> bytes:
     content = bytearray()
     while chunk := file.read(_CHUNK):
         content += chunk

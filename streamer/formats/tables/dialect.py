@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from streamer.errors import StreamerError
 from streamer.formats.tables import names
@@ -31,7 +32,8 @@ def separator_of(text: str) -> str:
     lines = [line[:2000] for line in text[:_SAMPLE].split("\n", HEAD)[:HEAD]]
 
     def score(separator: str) -> int:
-        rows = (next(_reader([line], separator, strict=False), []) for line in lines)
+        split = partial(csv.reader, delimiter=separator, skipinitialspace=True)
+        rows = (next(split([line]), [""]) for line in lines)
         cells = (cell.strip() for row in rows if len(row) > 1 for cell in row[:30])
         return sum(is_datum(cell) or names.is_named(cell, *_KNOWN) for cell in cells)
 
@@ -44,7 +46,8 @@ def numbered_rows(text: str, separator: str, name: str) -> Iterator[tuple[int, l
     """Each row with the line that it starts on."""
     text = re.sub(f'" +(?={re.escape(separator)}|$)', '"', text, flags=re.MULTILINE)
     text = re.sub(r'(?m)^# .*"[^\n]*', "#", text)  # a comment's quotes need not pair up
-    reader, line = _reader(io.StringIO(text), separator, strict=True), 1
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
+    line = 1
     try:
         for row in reader:
             yield line, [cell.strip() for cell in row]
@@ -54,10 +57,6 @@ def numbered_rows(text: str, separator: str, name: str) -> Iterator[tuple[int, l
             f"{name}, line {line}: a quote is not closed where its cell ends, or a cell is longer "
             f"than {csv.field_size_limit():,} characters. Mend that line."
         ) from None
-
-
-def _reader(lines: Sequence[str] | io.StringIO, separator: str, *, strict: bool) -> "csv.Reader":
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 
 
 def is_datum(cell: str) -> bool:
@@ -73,7 +72,7 @@ def find_header(rows: Sequence[Row]) -> tuple[list[str] | None, int]:
     def merit(n: int) -> tuple[int, bool, int, bool]:
         known = sum(names.is_named(cell, *_KNOWN) for cell in rows[n][:30])
         leads = n + 1 in data or _has_units(rows, n)
-        return min(known, 2), not _is_comment(rows[n]), _filled(rows[n]), leads
+        return min(known, 2), not _is_comment(rows[n]), _filled(rows[n]) * (known < 2), leads
 
     def fits(n: int) -> bool:
         if merit(n)[0] == 2:
@@ -86,6 +85,8 @@ def find_header(rows: Sequence[Row]) -> tuple[list[str] | None, int]:
         return None, next((n for n in data if _filled(rows[n]) >= usual - 1), len(rows))
     top = max(found, key=merit)
     header = [re.sub(r"^#\s+(?=.)", "", cell) for cell in rows[top]]
+    if header[0] == "#" and len(header) > usual:  # "# unit time value"
+        del header[0]
     if not _has_units(rows, top):
         return header, top + 1
     for place, unit in enumerate(rows[top + 1][: len(header)]):
@@ -121,5 +122,7 @@ def _could_be_header(row: Row) -> bool:
 def _has_units(rows: Sequence[Row], header: int) -> bool:
     """Whether the row under the header gives units, such as `h` and `mm/s`."""
     cells = [cell for row in rows[header + 1 : header + 2] for cell in row if cell]
-    known = any(names.is_named(cell, names.VALUE, names.DATE) for cell in cells)
-    return bool(cells) and not known and all(_UNIT.fullmatch(c) and not is_datum(c) for c in cells)
+    if not cells or names.named(cells, names.VALUE, names.DATE):
+        return False
+    short = all(_UNIT.fullmatch(cell) and not is_datum(cell) for cell in cells)
+    return short and any(is_datum(cell) for row in rows[header + 2 : header + 4] for cell in row)

@@ -7,14 +7,17 @@ import numpy as np
 
 from streamer.errors import StreamerError
 from streamer.formats.tables import names
+from streamer.formats.tables.columns import Columns
+from streamer.formats.tables.components import component_of
 from streamer.formats.tables.kinds import Kind, factors, names_in
 from streamer.formats.tables.names import EVENT_WORDS, Event
-from streamer.formats.tables.roles import Columns, component_of
 from streamer.formats.tables.table import Context, Indices, Table, listed
 from streamer.formats.tables.times import DATED, checked_times, times_in, with_clocks
+from streamer.model.arrays import Floats
 from streamer.model.units import conversion
 
 Timeline = list[tuple[float, Event]]
+"""A time of NaN stands for that of the last reading."""
 
 _BY_NAME = (
     (names.INSTALL_TIME, Event.INSTALLED),
@@ -73,23 +76,30 @@ def timelines_in(table: Table, unit: str, context: Context) -> dict[str, Timelin
     components, codes = names_in(table, str(component))
     timelines: dict[str, Timeline] = defaultdict(list)
     for column, events in _dated_events(columns, context):
-        times = times_in(table, column, context)
-        stated = (events > 0) & table.columns[column].is_not_null().to_numpy()
-        if not stated.any():
+        if not (stated := events > 0).any():
             continue
-        checked_times(table, column, times, needed=stated)
-        if (times.unit == DATED) != (unit == DATED):
-            ours, theirs = ("dates", "ages") if unit == DATED else ("ages", "dates")
-            raise StreamerError(
-                f"{table.name} has {theirs} in {column!r}, but the readings have {ours}. "
-                f"Give the events {ours} too."
-            )
         if (nameless := stated & (codes < 0)).any():
             raise table.fault(nameless, str(component), "so the event has no component. Name it.")
-        moments = times.values * conversion(times.unit, unit)
+        moments = _moments(table, column, events, unit, context)
         for row in np.flatnonzero(stated):
             timelines[components[codes[row]]].append((float(moments[row]), Event(events[row])))
     return timelines
+
+
+def _moments(
+    table: Table, column: str | None, events: Indices, unit: str, context: Context
+) -> Floats:
+    if column is None:
+        return np.full(len(events), np.nan)
+    times = times_in(table, column, context)
+    checked_times(table, column, times, needed=events > Event.RUNNING)
+    if (times.unit == DATED) != (unit == DATED):
+        ours, theirs = ("dates", "ages") if unit == DATED else ("ages", "dates")
+        raise StreamerError(
+            f"{table.name} has {theirs} in {column!r}, but the readings have {ours}. "
+            f"Give the events {ours} too."
+        )
+    return times.values * conversion(times.unit, unit)
 
 
 def _component(columns: Columns) -> str:
@@ -105,10 +115,9 @@ def _component(columns: Columns) -> str:
 def _status_columns(columns: Columns) -> list[str]:
     """By name, or else a column of text that holds the words for events."""
     table = columns.table
-    usual = names.STATUS, names.FAILED_FLAG, names.CENSORED_FLAG
     found = [
         name
-        for name in names.named(columns.of(Kind.TEXT, Kind.NUMBER), *usual)
+        for name in names.named(columns.of(Kind.TEXT, Kind.NUMBER), *names.STATUSES)
         if columns.free[name] is Kind.TEXT or not _events(table, name)[1]
     ]
     return (
@@ -119,7 +128,7 @@ def _status_columns(columns: Columns) -> list[str]:
     )
 
 
-def _dated_events(columns: Columns, context: Context) -> Iterator[tuple[str, Indices]]:
+def _dated_events(columns: Columns, context: Context) -> Iterator[tuple[str | None, Indices]]:
     """Each column of times, with the event that each of its rows stands for."""
     table, rows = columns.table, len(columns.table.lines)
     said = []
@@ -133,12 +142,12 @@ def _dated_events(columns: Columns, context: Context) -> Iterator[tuple[str, Ind
     by_name = {n: event for pattern, event in _BY_NAME for n in names.named(timed, pattern)}
     for name, event in by_name.items():
         context.note(table.name, f"{name!r} holds the times of the event {event.name.lower()!r}.")
-        yield name, _with_outcomes(event, said, rows)
+        yield name, _with_outcomes(event, said, rows) * table.columns[name].is_not_null().to_numpy()
     if said and set(by_name.values()) <= {Event.INSTALLED}:
         others = [name for name in timed if name not in by_name]
         found = names.named(others, names.AGE, names.DATE) or others
-        if len(found) == 1:
-            yield from ((found[0], events) for events in said)
+        if len(found) <= 1:
+            yield from ((next(iter(found), None), events) for events in said)
             return
     if not by_name:
         raise StreamerError(

@@ -1,10 +1,12 @@
 """The readings in a recording."""
 
 import io
+import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -14,24 +16,28 @@ from streamer.errors import StreamerError
 from streamer.formats.payloads import Decoder, Source
 from streamer.formats.recording import HEAD, Recorded, messages_in
 from streamer.formats.tables import dates, names
+from streamer.formats.tables.clocks import Reset, clocked
+from streamer.formats.tables.events import Timeline
 from streamer.formats.tables.files import Feed
 from streamer.formats.tables.kinds import merged
 from streamer.formats.tables.readings import Readings
-from streamer.formats.tables.table import Context, Indices, counted, listed
-from streamer.formats.tables.times import DATED
-from streamer.formats.topics import Template
-from streamer.model.arrays import Floats
+from streamer.formats.tables.table import Context, listed
+from streamer.formats.topics import Template, from_topic_level
 from streamer.model.reading import Reading
 from streamer.model.units import UNSTATED, canonical
 
 _USUAL = "sensors/{component}"
 _NOT_SENSORS = ("age", "counter", "running", "component", "time", "timestamp", "ts")
+_ANSWERS = r"streamer/(?!command/)|homeassistant/.*/config$"
+_COMMAND = re.compile("/command/([^/]+)$")
 _SURVEYED = 5000
 
 Messages = Sequence[tuple[str, Recorded]]  # each with its file and line
 
 
-def recorded_readings(feeds: Sequence[Feed], context: Context) -> Readings:
+def recorded_readings(
+    feeds: Sequence[Feed], context: Context
+) -> tuple[Readings, dict[str, Timeline]]:
     """Recordings are decoded as one, since a message may explain those in the next file."""
     layout, name = context.layout, feeds[0].name
     if layout.settings and not layout.sources:
@@ -45,12 +51,14 @@ def recorded_readings(feeds: Sequence[Feed], context: Context) -> Readings:
         for feed in feeds
         for line, message in messages_in(feed.text[:HEAD], io.StringIO(feed.text), feed.name, zone)
     ]
+    if not layout.sources:
+        messages = [(place, m) for place, m in messages if not re.match(_ANSWERS, m.topic)]
     sources = layout.sources or (_usual_source(messages),)
     sources = tuple(replace(s, timezone=s.timezone or layout.timezone) for s in sources)
     stated = next((source.age_unit for source in sources if source.age_unit), None)
     unit = canonical(layout.age_unit or stated or context.prior_unit or UNSTATED)
     inputs = _inputs(messages, sources, context)
-    found = list(_decoded(messages, [Decoder(source, inputs, unit) for source in sources], context))
+    found, resets = _decoded(messages, [Decoder(each, inputs, unit) for each in sources], context)
     topics = listed([source.topic for source in sources])
     if not found:
         seen = listed(list(dict.fromkeys(message.topic for _, message in messages)))
@@ -63,10 +71,9 @@ def recorded_readings(feeds: Sequence[Feed], context: Context) -> Readings:
     context.note(name, f"a recording; topics {topics}; values in {listed(inputs)}.")
     components, codes = merged([each.component for each in found], np.arange(len(found)))
     values = np.array([each.values for each in found])
-    times, unit = _times(found, codes, unit, name, context)
-    events = np.zeros(len(found), int)
+    times, events = np.empty(len(found)), np.zeros(len(found), int)
     readings = Readings(name, "feed", components, codes, times, unit, list(inputs), values, events)
-    return readings.rows(~np.isnan(times) & ~np.isnan(values).all(axis=1))
+    return clocked(readings, found, resets, context)
 
 
 def _usual_source(messages: Messages) -> Source:
@@ -96,16 +103,29 @@ def _inputs(messages: Messages, sources: Sequence[Source], context: Context) -> 
 
 
 def _numeric_keys(payload: bytes) -> list[str]:
+    numeric = (key for key, value in _document(payload).items() if type(value) in (int, float))
+    return [key for key in numeric if not names.is_named(key, names.DATE)]
+
+
+def _document(payload: bytes) -> dict[str, Any]:
     with suppress(ValueError, RecursionError):
-        if isinstance(document := msgspec.json.decode(payload), dict):
-            numeric = (key for key, value in document.items() if type(value) in (int, float))
-            return [key for key in numeric if not names.is_named(key, names.DATE)]
-    return []
+        return msgspec.json.decode(payload, type=dict[str, Any])
+    return {}
 
 
-def _decoded(messages: Messages, decoders: list[Decoder], context: Context) -> Iterator[Reading]:
+def _decoded(
+    messages: Messages, decoders: list[Decoder], context: Context
+) -> tuple[list[Reading], list[Reset]]:
+    found, resets = list[Reading](), list[Reset]()
     counts, examples = Counter[str](), dict[str, tuple[str, str]]()
     for place, message in messages:
+        if command := _COMMAND.search(message.topic):
+            order = _document(message.payload)
+            if order.get("command") == "reset" and not message.retain:
+                failed = order.get("outcome") == "failed"
+                resets.append(Reset(from_topic_level(command[1]), len(found), message.time, failed))
+            if "command" in order:
+                continue
         for decoder in decoders:
             for item in decoder.decode(message.topic, message.payload) or ():
                 if not isinstance(item, Reading):
@@ -113,64 +133,10 @@ def _decoded(messages: Messages, decoders: list[Decoder], context: Context) -> I
                 elif (item.time, item.age, item.counter) == (None,) * 3 and message.retain:
                     reason, detail = "retained", "It is retained and has no time of its own."
                 else:
-                    yield item if item.time is not None else replace(item, time=message.time)
+                    found.append(replace(item, time=message.time) if item.time is None else item)
                     continue
                 counts[reason] += 1
                 examples.setdefault(reason, (place, detail))
     for reason, (place, detail) in examples.items():
         context.note(place, f"set aside, with {counts[reason] - 1:,} more like it. {detail}")
-
-
-def _times(
-    found: list[Reading], codes: Indices, unit: str, name: str, context: Context
-) -> tuple[Floats, str]:
-    """By the clock that the engine would choose: a stated age, a counter, or else the date."""
-    ages, counters, times, running = np.array(
-        [(each.age, each.counter, each.time, each.running) for each in found], float
-    ).T
-    measured = ~np.isnan([each.values for each in found]).all(axis=1)
-    clock = context.layout.clock
-    if clock == "auto":
-        has_age, has_counter = (~np.isnan(each[measured]) for each in (ages, counters))
-        clock = "age" if has_age.any() else "counter" if has_counter.any() else "calendar"
-    if clock == "counter":
-        ages = _by_component(codes, times, _counted, counters)
-    elif clock == "running":
-        ages, unit = _by_component(codes, times, _run_hours, np.c_[times, running]), "hours"
-    elif clock == "calendar":
-        ages, unit = times, DATED
-    if (lost := measured & np.isnan(ages)).sum() == measured.sum():
-        raise StreamerError(
-            f"{name} says neither when its readings came nor at what age. "
-            "Record with `streamer record`, or with `mosquitto_sub -F %j`."
-        )
-    if lost.any():
-        context.note(name, f"left out {counted(lost.sum(), 'reading')} with no age, or at rest.")
-    return ages, unit
-
-
-def _by_component(
-    codes: Indices, times: Floats, ages_of: Callable[[Floats], Floats], rows: Floats
-) -> Floats:
-    order, ages = np.lexsort((times, codes)), np.empty(len(codes))
-    for own in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
-        ages[own] = ages_of(rows[own])
-    return ages
-
-
-def _held(signal: Floats) -> Floats:
-    """Each value holds until the next."""
-    return signal[np.maximum.accumulate(np.where(np.isnan(signal), 0, np.arange(len(signal))))]
-
-
-def _counted(counters: Floats) -> Floats:
-    """What the machine's meter has added since it was first read. It may start again at zero."""
-    held = _held(counters)
-    steps = np.diff(held, prepend=np.nan)
-    return np.where(np.isnan(held), np.nan, np.nancumsum(np.where(steps < 0, held, steps)))
-
-
-def _run_hours(rows: Floats) -> Floats:
-    times, running = rows[:, 0], _held(rows[:, 1]) != 0
-    hours = np.append(0, np.cumsum(np.diff(times) * running[:-1])) / 3600
-    return np.where(running, hours, np.nan)
+    return found, resets

@@ -40,7 +40,7 @@ class Feed:
 
 
 def open_all(paths: Sequence[Path], layout: Layout) -> list[Table | Feed]:
-    """Files, and those in folders and zip archives. Each is read once, however often it is named."""
+    """Files, and those in folders and zip archives. One that is named twice is read once."""
     files = list({file.resolve(): file for path in paths for file in _files(path)}.values())
     if len(files) > MAX_FILES:
         raise StreamerError(f"There are over {MAX_FILES:,} files. Join them into fewer.")

@@ -29,7 +29,7 @@ def text_grid(text: str, separator: str, name: str) -> tuple[pl.DataFrame, Indic
     width = 1 + max(line.count(separator) for line in text[: 2**20].split("\n", HEAD)[:HEAD])
     check_size(name, count, width)
     if separator == " " or '"' not in text or f'{separator} "' not in text:
-        # Polars is quick. Uneven rows and stray or many-line quotes are left to the standard library.
+        # Uneven rows, and stray or many-line quotes, are left to the slower standard library.
         with suppress(pl.exceptions.PolarsError):
             content = f"{separator.join(map(str, range(width)))}\n{text}\n".encode()
             grid = pl.read_csv(content, separator=separator, infer_schema=False)
@@ -122,7 +122,6 @@ def _totals(table: Table) -> Mask:
     totals = np.zeros(len(table.lines), bool)
     for row in range(len(totals) - 1, max(len(totals) - 6, 0), -1):
         cells = next((each for each in table.columns.values() if each[row] is not None), None)
-        if cells is None or not names.is_named(cells[row], names.TOTAL):
-            break
-        totals[row] = (cells == cells[row]).sum() == 1
+        if cells is not None and names.is_named(cells[row], names.TOTAL):
+            totals[row] = (cells == cells[row]).sum() == 1
     return totals

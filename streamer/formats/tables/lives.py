@@ -67,17 +67,18 @@ def records_of(
     dated = readings.unit == DATED
     events = {event for timeline in timelines.values() for _, event in timeline}
     told = bool({*events, *np.unique(readings.events).tolist()} - {Event.NONE, Event.INSTALLED})
-    measured = ~np.isnan(readings.values).all(axis=1)
+    measured = readings.measured
     edges = np.searchsorted(readings.codes, np.arange(len(readings.components) + 1)).tolist()
     records, outside, assumed = [], Counter[str](), 0
     for name, (first, after) in zip(readings.components, pairwise(edges), strict=True):
         times, values = readings.times[first:after], readings.values[first:after]
         timeline = timelines.get(name, [])
         if readings.events[first:after].any():
-            timeline = timeline + timeline_of(_filled(times), readings.events[first:after], dated)
+            timeline = timeline + timeline_of(times, readings.events[first:after], dated)
         if not (own := measured[first:after]).all():
             times, values = times[own], values[own]
-        spans = spans_of(timeline)
+        last = float(times[-1]) if len(times) else 0.0
+        spans = spans_of([(last if math.isnan(time) else time, event) for time, event in timeline])
         lives = list(_lives(spans, times))
         outside[name] = len(times) - sum(rows.stop - rows.start for _, rows in lives)
         if context.prior_unit and lives:
@@ -99,13 +100,11 @@ def records_of(
     return records
 
 
-def _filled(times: Floats) -> Floats:
-    """A status with no time is at the last reading."""
-    return np.fmax.accumulate(np.nan_to_num(times, nan=0.0))
-
-
 def _lives(spans: list[Span], times: Floats) -> Iterator[tuple[Span, slice]]:
-    """The spans that hold readings. A lone reading at a renewal is the old part's if that failed."""
+    """The spans that hold readings.
+
+    A lone reading at the moment of a renewal is the old part's if that failed, or if none follows.
+    """
     taken = 0
     for span, following in pairwise([*spans, None]):
         assert span is not None
@@ -113,7 +112,8 @@ def _lives(spans: list[Span], times: Floats) -> Iterator[tuple[Span, slice]]:
         end = span.end if span.ended and span.end is not None else math.inf
         at, after = int(times.searchsorted(end)), int(times.searchsorted(end, "right"))
         if following and following.start == end:
-            after = max(after - 1, min(at + span.failed, after))
+            old = span.failed or after == len(times)
+            after = max(after - 1, min(at + old, after))
         if after > first:
             yield span, slice(first, after)
         taken = max(taken, after)
@@ -135,8 +135,9 @@ def _note(outside: Counter[str], assumed: int, context: Context) -> None:
     if outside:
         context.note(
             "",
-            f"Left out {counted(outside.total(), 'reading')} of {listed(list(outside))} from before "
-            "an installation or after an end. A new life needs an event 'installed' or 'replaced'.",
+            f"Left out {counted(outside.total(), 'reading')} of {listed(list(outside))}, from "
+            "before an installation or after a failure or removal. A new life needs an event "
+            "'installed' or 'replaced'.",
         )
     if assumed:
         context.note(

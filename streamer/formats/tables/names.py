@@ -44,6 +44,7 @@ STATUS = _names("status|state|outcome|event( type)?|action|reason|cause|zustand|
 EVENT = _names("event( type)?|action|ereignis")
 FAILED_FLAG = _names("(is |has )?(failed|failure|fail|broken|event)( flag| observed)?")
 CENSORED_FLAG = _names("(is |right )?(censored|suspended)")
+STATUSES = (FAILED_FLAG, CENSORED_FLAG, STATUS)
 INSTALL_TIME = _names(f"""{_OF}(install(ed|ation)?|commission(ed|ing)|fitted|start(ed)?
     |in service( since)?|einbau(datum)?){_WHEN}""")
 FAILURE_TIME = _names(f"{_OF}(fail(ed|ure)?|ausfall(datum)?){_WHEN}|(cycle )?life ?(time)?|ttf")
@@ -54,7 +55,7 @@ REMARK = _names("(remark|comment|note|description)s?|uom|units|unit of measure(m
 # Row numbers, and answers that a component in service does not have.
 NO_SENSOR = _names(r"""unnamed \d+|index( level \d)?|row|no|nr|rul|remaining( useful)? life
     |time to failure""")
-TOTAL = _names("(grand |sub ?)?totals?|sum|summe|gesamt|mean|average|avg|min|max|count")
+TOTAL = _names("(grand |sub ?)?totals?|sum|summe|gesamt|mean|average|avg")
 UNIT_OF_MEASURE = _names(r"""(?i)[-%]|°.|deg ?[cf]|[mµμk]?(m|g|pa|bar|v|a|w|wh|ah|hz|n|nm|ohm)
     |psi|rpm|db|ppm|\w{1,3}/(s|h|min)\^?[2²]?""")
 

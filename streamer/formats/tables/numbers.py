@@ -14,13 +14,10 @@ MISSING = r"(?i)^(|-+|\?|n/?a|nan|null|none|unavailable|unknown|[-+]?inf(inity)?
 
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 _SPACES = r"(\d)[ '’](\d{3})"
-
-
-def _spelling(mark: str, group: str) -> str:
-    return rf"^[-+]?([0-9]*|[1-9][0-9]{{0,2}}([{group}][0-9]{{2,3}})*[{group}][0-9]{{3}})([{mark}][0-9]*)?([eE][-+]?[0-9]+)?$"
-
-
-_WITH_COMMA, _WITH_POINT = _spelling(",", "."), _spelling(".", ",")
+_WITH_POINT = (
+    r"^[-+]?([0-9]*|[1-9][0-9]{0,2}([,][0-9]{2})*([,][0-9]{3})+)([.][0-9]*)?([eE][-+]?[0-9]+)?$"
+)
+_WITH_COMMA = re.sub(r"\[[.,]\]", lambda mark: "[,]" if mark[0] == "[.]" else "[.]", _WITH_POINT)
 
 
 def learn_decimal_mark(table: Table, columns: Iterable[str], context: Context) -> None:

@@ -49,24 +49,32 @@ def read_history(
     return _history(opened, context), context.notes()
 
 
-def history_from(data: Any, layout: Layout = _UNSAID, *, want: Sequence[str] = ()) -> History:
+def history_from(
+    data: Any, layout: Layout = _UNSAID, *, want: Sequence[str] = (), prior_unit: str | None = None
+) -> History:
     """From a data frame, or a mapping of columns."""
-    return _history([from_frame(frame_of(data), "The table", "unit", "")], Context(layout, want))
+    return _history(
+        [from_frame(frame_of(data), "The table", "unit", "")], Context(layout, want, prior_unit)
+    )
 
 
 def _history(opened: Sequence[Table | Feed], context: Context) -> History:
     tables = [each for each in opened if isinstance(each, Table)]
-    parts = _read_tables(tables, context)
+    parts, resets = _read_tables(tables, context), dict[str, Timeline]()
     if feeds := [each for each in opened if isinstance(each, Feed)]:
         from streamer.formats.tables.feeds import recorded_readings
 
-        parts.append(recorded_readings(feeds, context))
-    parts = [part for part in parts if not np.isnan(part.values).all()]
+        recorded, resets = recorded_readings(feeds, context)
+        parts.append(recorded)
+    parts = [part for part in parts if part.measured.any()]
     if not parts:
         raise StreamerError(f"{opened[0].name} has no readings: no row holds a time and a number.")
     readings = _as_wanted(joined(parts, context), parts[0].name, context)
     unit, scale = _age_unit(readings.unit, context)
-    records = records_of(readings, _timelines(readings, context), scale, context)
+    timelines = _timelines(readings, unit if readings.unit == UNSTATED else readings.unit, context)
+    for name, timeline in resets.items():
+        timelines.setdefault(name, []).extend(timeline)
+    records = records_of(readings, timelines, scale, context)
     if not records:
         raise StreamerError(" ".join(["No reading is left to use.", *context.notes()[-3:]]))
     history = History(tuple(records), tuple(readings.sensors), unit)
@@ -135,7 +143,7 @@ def _age_unit(own: str, context: Context) -> tuple[str, float]:
     return unit, 1 / SECONDS[unit]
 
 
-def _timelines(readings: Readings, context: Context) -> dict[str, Timeline]:
+def _timelines(readings: Readings, unit: str, context: Context) -> dict[str, Timeline]:
     layout, timelines = context.layout, dict[str, Timeline]()
     if layout.events is None:
         installs = read_installs(layout.installs) if layout.installs else {}
@@ -147,7 +155,7 @@ def _timelines(readings: Readings, context: Context) -> dict[str, Timeline]:
     for table in open_all([layout.events], replace(layout, sheet=None)):
         if not isinstance(table, Table) or not len(table.lines):
             raise StreamerError(f"{table.name} holds no events. Give rows of unit, time and event.")
-        for name, timeline in timelines_in(table, readings.unit, context).items():
+        for name, timeline in timelines_in(table, unit, context).items():
             if own := known.get(name, known.get(name.casefold())):
                 timelines.setdefault(own, []).extend(timeline)
             else:
@@ -171,9 +179,7 @@ def _sum_up(history: History, readings: Readings, context: Context) -> None:
             f"{counted(clashes.sum(), 'reading')} repeat an age with another value, first of "
             f"{name!r}. If one name covers several lives or sensors, give each its own.",
         )
-    counts = np.bincount(
-        readings.codes, ~np.isnan(readings.values).all(axis=1), len(readings.components)
-    )
+    counts = np.bincount(readings.codes, readings.measured, len(readings.components))
     if silent := [name for name, n in zip(readings.components, counts, strict=True) if not n]:
         context.note("", f"Left out {listed(silent)}, with no number.")
     count = counted(sum(len(record.ages) for record in records), "reading")
@@ -181,7 +187,5 @@ def _sum_up(history: History, readings: Readings, context: Context) -> None:
     unit = "" if history.age_unit == UNSTATED else f" {history.age_unit}"
     failed = [record.failed for record in records if record.failed is not None]
     outcome = f"; {sum(failed):,} failed" if failed else ""
-    context.note(
-        "",
-        f"Read {count} of {counted(len(records), 'component')}, aged up to {oldest}{unit}{outcome}.",
-    )
+    fleet = counted(len(records), "component")
+    context.note("", f"Read {count} of {fleet}, aged up to {oldest}{unit}{outcome}.")

@@ -25,6 +25,10 @@ class Readings:
     values: Floats  # (rows, sensors)
     events: Indices  # (rows,) what the status column says, as an `Event`
 
+    @property
+    def measured(self) -> Mask:
+        return any_number(self.values)
+
     def rows(self, which: Mask | Indices) -> "Readings":
         return replace(
             self,
@@ -43,7 +47,7 @@ class Readings:
 
     def same_moment(self) -> Mask:
         """Whether each row but the first has the component and time of the one before it."""
-        return np.logical_and(np.diff(self.codes) == 0, np.diff(self.times) == 0)
+        return np.asarray((np.diff(self.codes) == 0) & (np.diff(self.times) == 0))
 
     def clashes(self) -> Mask:
         """As `same_moment`, where a sensor has two values."""
@@ -70,12 +74,16 @@ class Readings:
         return replace(ordered, values=values, events=events).rows(kept)
 
 
+def any_number(values: Floats) -> Mask:
+    """For each row."""
+    return ~np.asarray(np.isnan(values).all(axis=1))
+
+
 def joined(parts: Sequence[Readings], context: Context) -> Readings:
     """Several files as one, in order."""
     whole = _stacked(parts).gathered()
     if len(parts) > 1 and whole.unit != DATED and _are_namesakes(parts, whole):
-        context.note("", "The files use the same names for different components, so each name "
-                     "is given its file's too.")  # fmt: skip
+        context.note("", "The files give different components the same names, so FILE/ goes first.")
         renamed = [replace(p, components=[f"{p.stem}/{c}" for c in p.components]) for p in parts]
         whole = _stacked(renamed).gathered()
     return _one_spelling(whole, context)

@@ -7,19 +7,17 @@ import polars as pl
 
 from streamer.errors import StreamerError, nearest
 from streamer.formats.tables import names
+from streamer.formats.tables.cells import components_in, values_in
 from streamer.formats.tables.events import statuses_in
 from streamer.formats.tables.kinds import names_in
 from streamer.formats.tables.names import tidy_name
-from streamer.formats.tables.numbers import learn_decimal_mark, numbers_in
-from streamer.formats.tables.readings import Readings
+from streamer.formats.tables.numbers import learn_decimal_mark
+from streamer.formats.tables.readings import Readings, any_number
 from streamer.formats.tables.roles import Roles, roles_of
 from streamer.formats.tables.table import (
     Context,
-    Indices,
-    Mask,
     Table,
     check_size,
-    counted,
     listed,
     matching,
 )
@@ -41,11 +39,11 @@ def readings_in(table: Table, context: Context, *, has_twin: bool) -> Readings:
     if not wide and not roles.sensor:
         roles = replace(roles, values=_wanted(roles.values, context))
     learn_decimal_mark(table, [roles.time, *roles.values[:50]], context)
-    components, codes = _components(table, roles)
-    values = _values(table, roles, codes, context)
+    components, codes = components_in(table, roles)
+    values = values_in(table, roles, codes, context)
     events = statuses_in(table, roles.status, codes, context)
     times = times_in(table, roles.time, context)
-    measured = ~np.isnan(values).all(axis=1)
+    measured = any_number(values)
     checked_times(table, roles.time, times, needed=measured)
     if roles.component and (nameless := measured & (codes < 0)).any():
         raise table.fault(nameless, roles.component, "so the reading has no component. Name it.")
@@ -63,7 +61,7 @@ def readings_in(table: Table, context: Context, *, has_twin: bool) -> Readings:
     context.note(table.name, _account(table, roles, times.unit, wide))
     if roles.sensor:
         readings = _by_sensor(readings, table, roles.sensor, context)
-        measured = ~np.isnan(readings.values).all(axis=1)
+        measured = readings.measured
     used = (measured | (events > 0)) & (codes >= 0)
     readings = readings.rows(used) if not used.all() else readings
     if roles.installed and times.unit == DATED:
@@ -117,48 +115,6 @@ def _wanted(columns: list[str], context: Context) -> list[str]:
     """A fault in a column that the prior does not use is no reason to stop."""
     wanted = [found for name in context.want if (found := matching(name, columns))]
     return wanted if wanted and not context.layout.value_columns else columns
-
-
-def _components(table: Table, roles: Roles) -> tuple[list[str], Indices]:
-    if roles.component is None:
-        return [tidy_name(table.stem)], np.zeros(len(table.lines), int)
-    components, codes = names_in(table, roles.component)
-    if (codes >= 0).sum() == len(components) and 2 * len(components) <= len(codes):
-        # Merged cells name a component only in its first row.
-        codes = codes[np.maximum.accumulate(np.where(codes >= 0, np.arange(len(codes)), 0))]
-    return components, codes
-
-
-def _values(table: Table, roles: Roles, codes: Indices, context: Context) -> Floats:
-    values = np.empty((len(codes), len(roles.values)))
-    series = codes + 1
-    if roles.sensor:
-        sensors, places = names_in(table, roles.sensor)
-        series = series * (len(sensors) + 1) + places + 1
-    lacking = np.zeros(len(codes), bool)
-    for place, column in enumerate(roles.values):
-        values[:, place], mistyped = numbers_in(table, column, context)
-        missing = np.isnan(values[:, place])
-        if mistyped.any() and not missing.all():  # some entities are text throughout
-            mistyped = mistyped & np.isin(series, series[~missing])
-        if mistyped.any():
-            raise table.fault(mistyped, column, "which is no number. Mend it, or leave it blank.")
-        lacking |= missing & table.columns[column].is_not_null().to_numpy()
-    _note_rows(table, lacking, "a word in place of a number", context)
-    for column in names.named(table.columns, names.QUALITY):
-        flags = table.columns[column].cast(pl.String).str.contains("(?i)^(bad|false)")
-        bad = flags.fill_null(False).to_numpy()
-        values[bad] = np.nan
-        _note_rows(table, bad, "bad quality", context)
-    return values
-
-
-def _note_rows(table: Table, rows: Mask, flaw: str, context: Context) -> None:
-    if rows.any():
-        place = f"{table.counted_in} {table.lines[rows.argmax()]}"
-        context.note(
-            table.name, f"passed over {flaw} in {counted(rows.sum(), 'row')}, from {place}."
-        )
 
 
 def _by_sensor(readings: Readings, table: Table, column: str, context: Context) -> Readings:

@@ -1,0 +1,53 @@
+import subprocess
+import sys
+from datetime import datetime
+
+import pytest
+
+from streamer.errors import StreamerError
+from streamer.formats.tables import read_installs
+
+EXPECTED = {"A": datetime(2026, 3, 14).timestamp(), "Öl": datetime(2026, 4, 3).timestamp()}
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "unit,installed / A,2026-03-14 / Öl,2026-04-03 / A,2025-01-01 / C,",
+        "A,2026-03-14 / Öl,2026-04-03",
+        "Hall 2\r\n\r\nEinbau;Gerät\r\n14.03.2026; A\r\n;\r\n03.04.2026;Öl".encode("cp1252"),
+        "Pump\tRemarks\tSince\nA\tx\t3/14/2026\nÖl\ty\t4/3/2026".encode("utf-16"),
+        "unit,installed,failed / A,46095,46100 / Öl,46115,",
+        f"unit,time / A,{EXPECTED['A']} / Öl,{EXPECTED['Öl'] * 1000:.0f}",
+        "unit,date,event / A,2026-03-14,installed / A,2026-05-01,failed / Öl,3 Apr 2026,Replaced",
+    ],
+)
+def test_installs_read_as_people_save_them(write, table):
+    assert read_installs(write(table)) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("table", "part"),
+    [
+        ("unit,installed / A,03/04/2026", "line 2: no date shows"),
+        ("unit,installed / A,2026-01-01 / B,spring", "line 3: 'spring' is no date"),
+        ("unit,installed / ,2026-01-01", "line 2: the date has no component"),
+        ("unit,bought,fixed / A,2026-01-01,2026-02-01", "several columns"),
+        ("unit,failed / A,2026-01-01", "no column of install dates"),
+        ("", "holds no table"),
+        (b"PK\x03\x04", "as CSV"),
+    ],
+)
+def test_unusable_installs_are_refused(write, table, part):
+    with pytest.raises(StreamerError, match=part):
+        read_installs(write(table))
+
+
+def test_the_service_reads_installs_without_polars(write):
+    code = (
+        "import sys, pathlib, streamer.cli, streamer.service.service, streamer.formats.recording\n"
+        "from streamer.formats.tables import read_installs\n"
+        "print(list(read_installs(pathlib.Path(sys.argv[1]))), 'polars' in sys.modules)"
+    )
+    command = [sys.executable, "-c", code, write("unit,installed / A,2026-01-01")]
+    assert subprocess.check_output(command, text=True).strip() == "['A'] False"
