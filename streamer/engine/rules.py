@@ -154,9 +154,8 @@ class Replaced(_Rule, tag="replaced", frozen=True, kw_only=True):
 Rule = ResidualLife | Probability | Level | UnlikeFleet | Stale | Replaced
 
 WARNING = ResidualLife(name="warning", below=Span("20%"))
-CRITICAL = ResidualLife(
-    name="critical", severity="critical", below=Span("5%"), deadband=Span("10%")
-)
+# No shorter: a noisy or seldom read component would fail before its median got there.
+CRITICAL = ResidualLife(name="critical", severity="critical", below=Span("10%"))
 DEFAULT_RULES: tuple[Rule, ...] = (
     WARNING,
     CRITICAL,

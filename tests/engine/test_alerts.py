@@ -1,10 +1,13 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from streamer.engine.events import Alert, Withdrawn
 from streamer.engine.spans import Ruler, Span
 from streamer.errors import StreamerError
+from streamer.fitting.fit import fit_prior
+from streamer.fitting.simulation import demo_fleet
 from streamer.model.reading import Reading
 from tests.engine.bench import BEGAN, HOUR, aged
 
@@ -42,6 +45,23 @@ def test_a_life_raises_each_severity_once_and_in_order(bench, pump, how):
         4,
         0,
     )
+
+
+@pytest.mark.parametrize(("every", "noise"), [(50.0, 0.7), (250.0, 0.0)])
+def test_a_noisy_or_seldom_read_life_gets_each_alert_once_and_in_time(bench, every, noise):
+    def lives(count, seed):
+        rng, history = np.random.default_rng(seed), demo_fleet(count, seed, every=every)
+        records = (replace(r, values=rng.normal(r.values, noise)) for r in history.records)
+        return replace(history, records=tuple(records))
+
+    prior = fit_prior(lives(30, 0), run_to_failure=True, method="scaled")
+    running = bench(prior=prior)
+    for record in lives(20, 1).records:
+        before_failure = zip(record.ages[:-1].tolist(), record.values[:-1, 0].tolist(), strict=True)
+        running.send(*aged(before_failure, record.component))
+    for rule in ("warning", "critical"):
+        raised = [a.component for a in running.of(Alert) if a.rule == rule and a.active]
+        assert len(raised) == len(set(raised)) >= 18
 
 
 def test_one_spike_raises_nothing(bench, pump):
