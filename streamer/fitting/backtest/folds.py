@@ -12,9 +12,10 @@ from streamer.engine.policy import Policy
 from streamer.engine.rules import Probability, ResidualLife, Rule
 from streamer.engine.spans import Ruler, Span
 from streamer.errors import StreamerError
-from streamer.fitting.backtest.replay import Trial, replay
+from streamer.fitting.auto import Progress
+from streamer.fitting.backtest.replay import Trial, inputs_of, replay
 from streamer.fitting.backtest.weibull import Weibull, fit_weibull
-from streamer.fitting.fit import Progress, fit_prior
+from streamer.fitting.fit import fit_prior
 from streamer.fitting.lives import Life
 from streamer.fitting.preparation import read_fleet
 from streamer.fitting.records import FEWEST_COMPONENTS
@@ -74,10 +75,9 @@ def cross_validate(
         except StreamerError as error:
             raise StreamerError(f"In fitting without fold {fold + 1} of {folds}: {error}") from None
         progress(f"Replaying fold {fold + 1} of {folds}", (fold + 0.7) / folds)
-        columns = [history.columns.index(name) for name in prior.inputs]
-        held = [replace(r, values=r.values[:, columns]) for r in records[fold::folds]]
+        held = inputs_of(prior, replace(history, records=tuple(records[fold::folds])))
         weibull = fit_weibull([lives[record.component] for record in rest])
-        trials += _try(held, lives, prior, weibull, policy, every_reading)
+        trials += try_out(held, lives, prior, weibull, policy, every_reading)
     trials.sort(key=lambda trial: trial.component)
     return Backtest(trials, policy, method, folds, history.age_unit)
 
@@ -100,7 +100,7 @@ def _check_enough(lives: Sequence[Life], folds: int) -> None:
         )
 
 
-def _try(
+def try_out(
     records: Sequence[Record],
     lives: dict[str, Life],
     prior: Prior,
@@ -108,6 +108,7 @@ def _try(
     policy: Policy,
     every_reading: bool,
 ) -> list[Trial]:
+    """What the prior and the Weibull say of records that neither has seen."""
     ruler, trials = Ruler(prior), []
     _check_no_clock_is_needed(policy.rules, ruler)
     for start in range(0, len(records), _SIDE_BY_SIDE):
@@ -143,10 +144,7 @@ def _raised_by_age(
     rule: ResidualLife | Probability, ages: Floats, weibull: Weibull, ruler: Ruler, low: float
 ) -> list[float]:
     """The reading at which the same rule would first be raised on the Weibull's estimates."""
-    if isinstance(rule, Probability):
-        level = rule.above
-    else:
-        level = low if rule.bound == "low" else 0.5
+    level = rule.above if isinstance(rule, Probability) else {"low": low, "median": 0.5}[rule.bound]
     due = ages[weibull.residual_life(ages, np.array([level]))[:, 0] < ruler.age(_horizon(rule))]
     delay = np.nan_to_num(ruler.age(rule.on_delay))
     return [float(age) for age in due[due >= due[:1] + delay][:1]] if len(due) else []

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
@@ -12,7 +12,8 @@ from streamer.engine.fleet import Fleet
 from streamer.engine.histories import readings_of
 from streamer.fitting.lives import Life
 from streamer.model.arrays import Floats, Ints
-from streamer.model.history import Record
+from streamer.model.history import History, Record
+from streamer.model.prior import Prior
 
 LOOKS = np.arange(1, 100) / 100
 """The shares of each life at which the estimate is noted."""
@@ -42,6 +43,12 @@ class Trial:
     ages: Floats  # (looks,) of the latest reading
     streamer: Said = field(default_factory=Said)
     age_only: Said = field(default_factory=Said)
+
+
+def inputs_of(prior: Prior, history: History) -> list[Record]:
+    """The records, with the columns that the prior takes and in its order."""
+    columns = [history.columns.index(name) for name in prior.inputs]
+    return [replace(record, values=record.values[:, columns]) for record in history.records]
 
 
 def replay(

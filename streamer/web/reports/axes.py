@@ -9,6 +9,12 @@ from numpy.typing import ArrayLike
 from streamer.model.arrays import Floats
 
 
+def round_step(least: float) -> float:
+    """The next of 1, 2, 5, 10, 20..."""
+    power = 10.0 ** math.floor(math.log10(least))
+    return next(size * power for size in (1, 2, 5, 10) if size * power >= least * (1 - 1e-9))
+
+
 @dataclass(frozen=True)
 class Axis:
     title: str
@@ -27,12 +33,11 @@ class Axis:
 
     def share(self, values: ArrayLike) -> Floats:
         """From 0 at one end to 1 at the other. What lies far off the chart is brought near."""
-        return np.clip((np.asarray(values, float) - self.low) / (self.high - self.low), -50, 50)
+        shares = (np.asarray(values, float) - self.low) / (self.high - self.low)
+        return np.asarray(np.clip(shares, -50, 50))
 
     def ticks(self, most: int) -> list[tuple[float, str]]:
-        rough = (self.high - self.low) / most
-        power = 10.0 ** math.floor(math.log10(rough))
-        step = next(size * power for size in (1, 2, 5, 10) if size * power >= rough * (1 - 1e-9))
+        step = round_step((self.high - self.low) / most)
         first, last = math.ceil(self.low / step - 1e-9), math.floor(self.high / step + 1e-9)
         return [(count * step, self._label(count * step, step)) for count in range(first, last + 1)]
 

@@ -65,14 +65,14 @@ def _accuracy(summary: Summary) -> Element:
     coverages = [[stage.coverage for stage in each] for each in (ours, theirs)]
     error = Chart(_LIFE_USED, Axis.around("Share of the true life", 0, errors, percent=True))
     held = Axis.around("True lives inside the interval", 0.5, 1, coverages, percent=True)
-    coverage = Chart(_LIFE_USED, held).level("limit", summary.confidence)
+    coverage = Chart(_LIFE_USED, held).level("truth", summary.confidence)
     for chart, (streamer, age_only) in ((error, errors), (coverage, coverages)):
         chart.line("baseline", shares, age_only).line("estimate", shares, streamer)
         chart.dots("estimate", shares, streamer)
     return section(
         "Accuracy through life",
         wording.scope(summary),
-        legend(estimate="Streamer", baseline="Age alone", limit="Claimed coverage"),
+        legend(estimate="Streamer", baseline="Age alone", truth="Claimed coverage"),
         tag("div.halves", error.figure("Error"), coverage.figure("Coverage")),
         *_sheet("Accuracy", wording.accuracy_sheet(summary)),
     )

@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from streamer.fitting.backtest.replay import inputs_of
 from streamer.fitting.describe import describe
 from streamer.fitting.lives import Life, true_life
 from streamer.model.arrays import Floats
@@ -32,8 +33,7 @@ class _Curve(NamedTuple):
 
 
 def fit_report(prior: Prior, history: History, run_to_failure: bool) -> str:
-    columns = [history.columns.index(name) for name in prior.inputs]
-    records = [replace(r, values=r.values[:, columns]) for r in history.records if len(r.ages)]
+    records = [record for record in inputs_of(prior, history) if len(record.ages)]
     lives = [_life(prior, record, run_to_failure) for record in records]
     return page(
         "Prior",

@@ -12,7 +12,7 @@ from streamer.engine.spans import Span
 from streamer.engine.spares import coming_failures
 from streamer.model.words import number
 from streamer.web.curves import detail
-from streamer.web.reports.axes import Axis
+from streamer.web.reports.axes import Axis, round_step
 from streamer.web.reports.chart import THIRD, Chart
 from streamer.web.reports.fit import level_title
 from streamer.web.reports.page import (
@@ -153,7 +153,7 @@ def _forecast(fleet: Fleet, estimate: Estimate) -> Element:
 
 
 def _failures(fleet: Fleet) -> Element:
-    periods = coming_failures(fleet, Span("2.5%"), 40, now=None)
+    periods = coming_failures(fleet, Span(round_step(fleet.prior.typical_life / 15) / 4), 40, None)
     ends = [0.0, *(period.end for period in periods)]
     counts = [(p.low_by_end, p.expected_by_end, p.high_by_end) for p in periods]
     low, expected, high = np.array([(0, 0, 0), *counts]).T
@@ -167,6 +167,6 @@ def _failures(fleet: Fleet) -> Element:
     header = [in_unit("Within", fleet.prior.age_unit), "Failures", "Interval"]
     return section(
         "Spares",
-        "Failures to expect among the components now in service, over one typical life.",
+        "Failures to expect among the components now in service.",
         tag("div.halves", chart.figure("Coming failures"), table("Failures", header, rows)),
     )

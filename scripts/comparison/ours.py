@@ -1,0 +1,66 @@
+"""Streamer with its default settings, and the baseline of its backtest."""
+
+from dataclasses import replace
+from functools import cache
+
+import msgspec
+import numpy as np
+
+from comparison.cases import Fold, true_life
+from streamer.engine.fleet import Fleet
+from streamer.engine.histories import latest_estimates
+from streamer.engine.policy import Policy
+from streamer.fitting.backtest.alerts import rule_outcomes
+from streamer.fitting.backtest.folds import try_out
+from streamer.fitting.backtest.replay import inputs_of
+from streamer.fitting.backtest.weibull import Weibull, fit_weibull
+from streamer.fitting.fit import fit_prior
+from streamer.fitting.lives import Life
+from streamer.model.history import History, Record
+from streamer.model.prior import Prior
+
+LEVELS = np.array([0.05, 0.5, 0.95])
+
+
+def streamer(fold: Fold) -> np.ndarray:
+    """Each question is a component of its own, as `streamer predict` would take it."""
+    prior = _prior(fold)
+    fielded = (replace(q.seen, component=f"c{number}") for number, q in enumerate(fold.questions))
+    records = inputs_of(prior, replace(fold.history, records=tuple(fielded)))
+    estimates = latest_estimates(Fleet("fleet", prior), History(tuple(records), prior.inputs))
+    return np.array([(e.rul_low, e.rul, e.rul_high) for e in estimates])
+
+
+def weibull(fold: Fold) -> np.ndarray | None:
+    ages = np.array([question.seen.ages[-1] for question in fold.questions])
+    return _weibull(fold).residual_life(ages, LEVELS) if fold.shows_lives else None
+
+
+def alerts(folds: list[Fold]) -> dict[str, object]:
+    """What the default rules do on the held-out lives, when checked at every reading."""
+    trials = []
+    for fold in folds:
+        lives = {record.component: _life(record, fold) for record in fold.held_out}
+        trials += try_out(fold.held_out, lives, _prior(fold), _weibull(fold), Policy(), True)
+    failures = [trial for trial in trials if trial.life.failed]
+    rules = msgspec.to_builtins(rule_outcomes(failures, [], Policy()))
+    return {"lives": len(failures), "rules": rules}
+
+
+@cache
+def _prior(fold: Fold) -> Prior:
+    return fit_prior(
+        fold.history,
+        threshold=fold.threshold,
+        run_to_failure=fold.threshold is None,
+        conditions=fold.conditions,
+    )
+
+
+def _weibull(fold: Fold) -> Weibull:
+    return fit_weibull([_life(record, fold) for record in fold.history.records])
+
+
+def _life(record: Record, fold: Fold) -> Life:
+    age = true_life(record, fold.threshold)
+    return Life(min(age, float(record.ages[-1])), age < np.inf)

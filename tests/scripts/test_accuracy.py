@@ -1,0 +1,48 @@
+import json
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from streamer.fitting.simulation import demo_fleet
+from streamer.formats.tables import write_table
+
+
+@pytest.fixture
+def accuracy(project, tmp_path):
+    """Run the script on simulated lives in the place of the filters."""
+    rows = [
+        (f"train-{record.component}", age, value)
+        for record in demo_fleet(8, every=100.0).records
+        for age, (value,) in zip(record.ages.tolist(), record.values.tolist(), strict=True)
+    ]
+    (tmp_path / "filter_noisy").mkdir()
+    write_table(tmp_path / "filter_noisy" / "signals.csv", ["unit", "time", "value"], rows)
+    page = shutil.copy(project / "docs" / "accuracy.md", tmp_path)
+    command = [sys.executable, project / "scripts" / "accuracy.py", tmp_path, "--page", page]
+    command += ["--results", tmp_path / "results.json", "--cases", "filters", "--methods"]
+    return lambda *methods: subprocess.run([*command, *methods], check=True, capture_output=True)
+
+
+def test_the_script_agrees_with_backtest_and_writes_the_page_once_all_is_known(
+    accuracy, cli, project, tmp_path, monkeypatch
+):
+    monkeypatch.syspath_prepend(project / "scripts")
+    from comparison.tables import CASES, METHODS
+
+    page, kept = tmp_path / "accuracy.md", tmp_path / "results.json"
+    blank = {case: dict.fromkeys(METHODS) for case in CASES}
+    kept.write_text(json.dumps(blank | {"filters": {"surpyval": None, "trees": None}}))
+    before = page.read_text()
+    accuracy("weibull")
+    assert page.read_text() == before
+
+    accuracy("streamer")
+    history = tmp_path / "filter_noisy" / "signals.csv"
+    figures = json.loads(cli("backtest", history, "--run-to-failure", "--json").out)
+    errors = [100 * figures[each]["overall"]["error"] for each in ("streamer", "age_only")]
+    found = json.loads(kept.read_text())["filters"]
+    assert [found["streamer"]["error"], found["weibull"]["error"]] == pytest.approx(errors)
+    assert f"| Noisy filters | **{errors[0]:.3g}** | {errors[1]:.3g} | – | – |" in page.read_text()
+    assert "| Noisy filters, 8 lives | `warning` | 1.00 |" in page.read_text()
