@@ -104,6 +104,11 @@ def test_check_publishes_and_stores_nothing(carry, cli, example, broker, connect
     assert not (tmp_path / "state").exists()
 
 
+@pytest.mark.parametrize("name", SENDERS)
+def test_check_finds_each_example_sound(name, cli, example):
+    assert "are sound" in cli("check", example(name), "--offline").out
+
+
 def test_check_needs_the_broker_unless_offline(cli, example, unused):
     arguments = "check", example("umh"), "--broker", unused.url
     assert "Cannot reach" in cli(*arguments).err

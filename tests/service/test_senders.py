@@ -30,18 +30,28 @@ def feed(fielded):
     return rows[: 3 * len(rows) // 4 : 4]
 
 
+def example(name):
+    return (EXAMPLES / f"{name}.toml").read_text(encoding="utf-8")
+
+
 @pytest.fixture
-def run_example(spawn, broker, prior_file, tmp_path):
+def run_with(spawn, broker, prior_file, tmp_path):
     shutil.copy(prior_file, tmp_path / "pumps.prior")
 
-    def start(name, edit=("", "")):
-        text = (EXAMPLES / f"{name}.toml").read_text(encoding="utf-8")
-        (settings := tmp_path / "streamer.toml").write_text(text.replace(*edit), encoding="utf-8")
+    def start(text):
+        (settings := tmp_path / "streamer.toml").write_text(text, encoding="utf-8")
         engine = spawn("run", settings, "--broker", broker.url, "--state", tmp_path / "state")
         engine.wait_log("Listening")
         return engine
 
     return start
+
+
+def side_by_side(names):
+    """One engine for several examples, each as a fleet of its name."""
+    head = example(names[0]).partition("[[fleet]]")[0]
+    fleets = [example(n).partition("[[fleet]]")[2].replace('"pumps"', f'"{n}"') for n in names]
+    return "[[fleet]]".join([head, *fleets])
 
 
 @pytest.fixture
@@ -51,7 +61,7 @@ def assert_as_clean(cli, tmp_path):
         result = cli("predict", tmp_path / "pumps.prior", tmp_path / "clean.csv", "--json")
         clean = json.loads(result.out)
         for field in ("age", "level", "rul", "rul_low", "rul_high"):
-            assert live[field] == pytest.approx(clean[field], rel=1e-6)
+            assert live[field] == pytest.approx(clean[field], rel=1e-6), live["fleet"]
 
     return compare
 
@@ -60,37 +70,41 @@ def stamp(hours):
     return INSTALLED + round(3600 * hours)
 
 
-@pytest.mark.parametrize("name", sorted(SENDERS.keys() - WITHOUT_CLOCK))
-def test_sender_with_a_clock_gives_the_clean_estimate(
-    name, run_example, broker, connect, feed, assert_as_clean
+def test_senders_with_a_clock_give_the_clean_estimate(
+    run_with, broker, connect, feed, assert_as_clean
 ):
-    run_example(name)
+    names = sorted(SENDERS.keys() - WITHOUT_CLOCK)
+    run_with(side_by_side(names))
     client = connect(broker)
-    for hours, value in feed:
-        for message in SENDERS[name](UNIT, stamp(hours), value):
-            client.send(*message)
-    assert_as_clean(client.wait(ESTIMATE, readings=len(feed)), feed)
+    for name in names:
+        for hours, value in feed:
+            for message in SENDERS[name](f"{name} 7", stamp(hours), value):
+                client.send(*message)
+        live = client.wait(f"streamer/estimate/{name} 7", fleet=name, readings=len(feed))
+        assert_as_clean(live, feed)
 
 
-@pytest.mark.parametrize("name", sorted(WITHOUT_CLOCK))
-def test_sender_without_a_clock_gives_the_clean_estimate_at_the_ages_of_arrival(
-    name, run_example, broker, connect, assert_as_clean
+def test_senders_without_a_clock_give_the_clean_estimate_at_the_ages_of_arrival(
+    run_with, broker, connect, assert_as_clean
 ):
-    run_example(name)
-    client, rows = connect(broker), []
-    client.send(f"streamer/command/{UNIT}", {"command": "set_age", "age": "2510h"})
-    for count, value in enumerate([3.9, 4.2, 4.05], 1):
-        for message in SENDERS[name](UNIT, None, value):
-            client.send(*message)
-        live = client.wait(ESTIMATE, readings=count)
-        rows.append((live["age"], value))
-    assert live["age"] == pytest.approx(2510, abs=0.1)
-    assert_as_clean(live, rows)
+    names = sorted(WITHOUT_CLOCK)
+    run_with(side_by_side(names))
+    client = connect(broker)
+    for name in names:
+        set_age, rows = {"command": "set_age", "age": "2510h", "fleet": name}, []
+        client.send(f"streamer/command/{name} 7", set_age)
+        for count, value in enumerate([3.9, 4.2, 4.05], 1):
+            for message in SENDERS[name](f"{name} 7", None, value):
+                client.send(*message)
+            live = client.wait(f"streamer/estimate/{name} 7", readings=count)
+            rows.append((live["age"], value))
+        assert live["age"] == pytest.approx(2510, abs=0.1)
+        assert_as_clean(live, rows)
     assert client.all("streamer/rejected") == []
 
 
 def test_sensors_on_separate_topics_give_the_estimate_of_one_table(
-    run_example, broker, connect, feed, assert_as_clean, tmp_path
+    run_with, broker, connect, feed, assert_as_clean, tmp_path
 ):
     rng, columns = np.random.default_rng(0), ("vibration", "temperature")
 
@@ -102,7 +116,7 @@ def test_sensors_on_separate_topics_give_the_estimate_of_one_table(
     save_prior(prior, tmp_path / "pumps.prior")
     rows = [(hours, *with_heat([value])[0].tolist()) for hours, value in feed]
 
-    run_example("separate-topics")
+    run_with(example("separate-topics"))
     client = connect(broker)
 
     def send(signal, hours, value):
@@ -119,28 +133,24 @@ def test_sensors_on_separate_topics_give_the_estimate_of_one_table(
     assert_as_clean(client.wait(ESTIMATE, readings=2 * len(rows)), rows, columns)
 
 
-def test_sparkplug_aliases_survive_a_kill(run_example, broker, connect, assert_as_clean):
-    edit, estimate = ("Vibration/RMS", "Motor/double"), "streamer/estimate/p"
-    engine = run_example("sparkplug", edit)
-    client = connect(broker, "#")
-    client.send(BIRTH, SAMPLES["birth"])
-    client.wait(estimate, readings=1)
-    engine.stop(signal.SIGKILL)
+def test_sparkplug_aliases_are_asked_for_and_survive_a_kill(
+    run_with, broker, connect, assert_as_clean
+):
+    settings = example("sparkplug").replace("Vibration/RMS", "Motor/double")
+    engine, client = run_with(settings), connect(broker, "#")
 
-    run_example("sparkplug", edit)
-    client.send(DATA, SAMPLES["by_alias"])
-    assert_as_clean(client.wait(estimate, readings=2), [(0, 2.31), (1 / 3600, 2.31)])
-    assert client.all("streamer/rejected") == []
-    asked = wait_for(lambda: client.heard["spBv1.0/plant/NCMD/gw"], "a rebirth request")
-    assert asked == [SAMPLES["rebirth_request"]]
+    def rebirth_was_asked_for(times):
+        expected = [SAMPLES["rebirth_request"]] * times
+        wait_for(lambda: client.heard["spBv1.0/plant/NCMD/gw"] == expected, "a rebirth request")
 
-
-def test_sparkplug_node_that_was_born_before_us_is_asked_again(run_example, broker, connect):
-    run_example("sparkplug", ("Vibration/RMS", "Motor/double"))
-    client = connect(broker, "#")
     client.send(DATA, SAMPLES["by_alias"])
     client.wait("streamer/rejected", reason="unknown_alias")
-    wait_for(lambda: client.heard["spBv1.0/plant/NCMD/gw"], "a rebirth request")
+    rebirth_was_asked_for(1)
     client.send(BIRTH, SAMPLES["birth"])
+    client.wait("streamer/estimate/p", readings=1)
+    engine.stop(signal.SIGKILL)
+
+    run_with(settings)
     client.send(DATA, SAMPLES["by_alias"])
-    assert client.wait("streamer/estimate/p", readings=2)["age"] == pytest.approx(1 / 3600)
+    assert_as_clean(client.wait("streamer/estimate/p", readings=2), [(0, 2.31), (1 / 3600, 2.31)])
+    rebirth_was_asked_for(2)

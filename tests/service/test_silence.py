@@ -30,11 +30,15 @@ async def quiet(broker, prior_file, tmp_path):
         await asyncio.wait([session])
 
 
-def test_run_names_the_topics_that_the_broker_does_carry(broker, run, connect):
-    connect(broker).send("sensor/p1", "2.0", retain=True)
+def test_run_names_the_brokers_topics_and_then_shows_what_it_cannot_read(broker, run, connect):
+    client = connect(broker)
+    client.send("sensor/p1", "2.0", retain=True)
     engine = run(broker)
     engine.wait_log("No reading has arrived yet")
     assert '"listening_to": ["sensors/+"], "the_broker_carries": ["sensor/p1"]' in engine.text
+    client.send("sensors/p1", {"vib": 2.31})
+    engine.wait_log("Set `value`")
+    assert r"{\"vib\": 2.31}" in engine.text
 
 
 async def test_messages_that_hold_no_reading_are_shown_until_one_does(quiet, broker, connect):
@@ -52,10 +56,3 @@ async def test_messages_that_hold_no_reading_are_shown_until_one_does(quiet, bro
         client.send("sensors/p1", {"rms": 2})
         await asyncio.wait_for(explaining, 60)
     assert sum("sample" in log for log in logs) == 2
-
-
-def test_unreadable_message_is_shown_at_once(broker, run, connect):
-    engine = run(broker)
-    connect(broker).send("sensors/p1", {"vib": 2.31})
-    engine.wait_log("Set `value`")
-    assert '{\\"vib\\": 2.31}' in engine.text
