@@ -80,7 +80,8 @@ def messages_in(
         raise StreamerError(f"{name} is no recording. Make one with `streamer record`.")
     for line, row in reader(lines, name):
         try:
-            yield line, _message({key.strip().lower(): cell for key, cell in row.items()}, zone)
+            tidy = row if "version" in row else {k.strip().lower(): v for k, v in row.items()}
+            yield line, _message(tidy, zone)
         except ValueError as error:
             raise StreamerError(f"{name}, line {line}: {error}.") from None
 
@@ -151,6 +152,8 @@ def _payload(row: dict[str, Any]) -> bytes:
 def _time(raw: object, zone: tzinfo) -> float | None:
     if raw is None or raw == "":
         return None
+    if type(raw) is float and 0 <= raw < dates.UNIX_TIMES[1]:
+        return raw
     text = str(raw).strip()
     try:
         number = float(text)

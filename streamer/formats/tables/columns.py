@@ -19,6 +19,9 @@ class Columns:
         self.table = table
         own = _INFLUX_OWN if "_time" in table.columns else ()
         self.free = {n: kind_of(cells, n) for n, cells in table.columns.items() if n not in own}
+        if own and "_value" in self.free:  # the rest are InfluxDB's tags, though they be numbers
+            tags = [name for name in self.of(Kind.NUMBER) if name not in ("_time", "_value")]
+            self.free |= dict.fromkeys(tags, Kind.TEXT)
 
     def of(self, *kinds: Kind) -> list[str]:
         return [name for name, kind in self.free.items() if kind in kinds]
@@ -50,7 +53,7 @@ def in_order(table: Table, column: str, component: str | None) -> bool:
     """Whether a column only rises, or only falls, within each component."""
     cells = table.columns[column]
     if kind_of(cells, column) is Kind.DATE:
-        return component is not None
+        return False
     numbers = cells.cast(pl.String).str.replace(",", ".").cast(pl.Float64, strict=False).to_numpy()
     codes = factors(table.columns[component])[1] if component else np.zeros(len(cells), int)
     order = np.argsort(codes, kind="stable")

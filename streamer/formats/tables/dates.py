@@ -17,6 +17,7 @@ _SERIAL_OF_1970 = 25_569
 _EPOCH = datetime(1970, 1, 1)
 
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)[.日]?|(\d{4})(\d\d)(\d\d)")
+_MONTH = re.compile(r"(\d{4})-(\d\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|(?<!-)\d\d)")
 _MONTH_NAMED = re.compile(
     r"(?:[^\W\d]+,? )??(?:(?P<day>\d\d?)\.?[- /]?(?P<month>[^\W\d]{3,})"
@@ -44,6 +45,8 @@ def day_start(text: str, day_first: bool) -> float | None:
     """Seconds from 1970 to the day's midnight, both on the same wall clock."""
     if found := _YEAR_FIRST.fullmatch(text):
         year, month, day = map(int, filter(None, found.groups()))
+    elif found := _MONTH.fullmatch(text):
+        year, month, day = int(found[1]), int(found[2]), 1
     elif found := _YEAR_LAST.fullmatch(text):
         first, second, year = int(found[1]), int(found[3]), int(found[4])
         day, month = (first, second) if day_first else (second, first)

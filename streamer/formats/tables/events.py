@@ -8,7 +8,7 @@ import numpy as np
 from streamer.errors import StreamerError
 from streamer.formats.tables import names
 from streamer.formats.tables.columns import Columns
-from streamer.formats.tables.components import component_of
+from streamer.formats.tables.components import component_of, with_joined_names
 from streamer.formats.tables.kinds import Kind, factors, names_in
 from streamer.formats.tables.names import EVENT_WORDS, Event
 from streamer.formats.tables.table import Context, Indices, Table, listed
@@ -36,10 +36,13 @@ def statuses_in(table: Table, column: str | None, codes: Indices, context: Conte
     events, unknown = _events(table, column)
     flag = names.is_named(column, names.FAILED_FLAG, names.CENSORED_FLAG)
     if not context.layout.status_column and not flag:
-        if not np.isin(events, _ENDS).any():
+        words = factors(table.columns[column])[0]
+        if not np.isin(events, _ENDS).any() or (
+            len(words) == 1 and (events > 0).all() and names.is_flag(words[0])
+        ):
             context.note(table.name, f"{column!r} tells of no failure or removal, and is not used.")
             return nothing
-        if all(map(names.is_flag, factors(table.columns[column])[0])):
+        if all(map(names.is_flag, words)):
             _check_ones_are_failures(table, column, events, codes)
     if (unread := events < 0).any():
         cause = f"which says nothing known, as with {listed(unknown)}. Write {EVENT_WORDS}."
@@ -69,9 +72,9 @@ def _check_ones_are_failures(table: Table, column: str, events: Indices, codes: 
 
 def timelines_in(table: Table, unit: str, context: Context) -> dict[str, Timeline]:
     """Each component's events, at times in the `unit` of the readings."""
-    table = with_clocks(table)
-    columns = Columns(table)
     given = context.layout.component_column
+    table = with_joined_names(with_clocks(table), given)
+    columns = Columns(table)
     component = columns.take((given and table.find(given)) or _component(columns))
     components, codes = names_in(table, str(component))
     timelines: dict[str, Timeline] = defaultdict(list)

@@ -72,7 +72,12 @@ def table_in(grid: pl.DataFrame, blank: Table) -> Table | None:
         for name in order
     }
     table = replace(blank, columns=columns, lines=np.concatenate([p.lines for p in parts]))
-    return table.only(~_totals(table))
+    totals, remarks = _totals(table), [table.form] if table.form else []
+    if totals.any():
+        remarks.append("totals left out")
+    if "_time" not in header and grid.to_series().str.contains(COMMENT).any():
+        remarks.append("comment lines left out")
+    return replace(table.only(~totals), form="; ".join(remarks))
 
 
 def _nulls(count: int) -> pl.Series:

@@ -22,7 +22,7 @@ _OF = "((date|time|age) (of |at )?)?"
 # Where a role has several patterns, the surest comes first.
 COMPONENT = (
     _names(f"(unit|component){_ID}"),
-    _names(f"""(asset|machine|equipment|device|entity|engine|serial|specimen|item|part|cell
+    _names(f"""(tags|asset|machine|equipment|device|entity|engine|serial|specimen|item|part|cell
         |battery|bearing|pump|motor|turbine|vehicle|tool|filter|maschine|anlage|bauteil
         |komponente|einheit|gerat|equipement|composant|equipo|maquina){_ID}"""),
     _names(r"id|name|tag ?(name)?|host|topic|sn|\w+ (id|name)"),
@@ -31,6 +31,7 @@ AGE = _names("""age|t|time|cycles?|cycle (no|nr|number|index|count)|time (in )?c
     |(operating|running|run|service|engine|flight|elapsed) ?(hours|time|days)|elapsed
     |seconds|minutes|hours?|hrs|days?|weeks?|months|years|km|miles|mileage|odometer
     |zeit|alter|zyklen|zyklus|(betriebs)?stunden|temps|heures|tiempo|horas|ciclos""")
+AGE_LIKE = _names(r".*(cycles?|hours?|time|days|\bage|distance|starts|revolutions)\b.*")
 DATE = _names("""(time ?stamp|ts|tst|date|date ?time|epoch|unix ?time)( utc| local)?|time utc
     |last (changed|updated|seen)|(created|recorded|measured|received) at
     |datum|zeitstempel|fecha|horodatage""")
@@ -39,7 +40,7 @@ VALUE = _names("value|val|state|reading|measurement|y|wert|messwert|valeur|valor
 SENSOR = _names(f"""(sensor|field|metric|parameter|variable|channel|signal|quantity|tag
     |measurement){_ID}""")
 MEASURE = _names(r"""(.* )?(value|temp|temperature|vibration|rms|peak|kurtosis|pressure|current
-    |voltage|speed|load|flow|power|torque|capacity|resistance|humidity)""")
+    |voltage|speed|load|flow|power|torque|capacity|resistance|humidity|crack|wear)""")
 STATUS = _names("status|state|outcome|event( type)?|action|reason|cause|zustand|ereignis")
 EVENT = _names("event( type)?|action|ereignis")
 FAILED_FLAG = _names("(is |has )?(failed|failure|fail|broken|event)( flag| observed)?")
@@ -51,9 +52,10 @@ FAILURE_TIME = _names(f"{_OF}(fail(ed|ure)?|ausfall(datum)?){_WHEN}|(cycle )?lif
 REMOVAL_TIME = _names(f"{_OF}(remov(ed|al)|end(ed)?|retired|ausbau(datum)?){_WHEN}")
 REPLACEMENT_TIME = _names(f"{_OF}(last )?replace(d|ment){_WHEN}")
 QUALITY = _names("quality|q")
+CIRCUMSTANCE = _names("mode|operator|inspector|technician|shift|condition|product|direction")
 REMARK = _names("(remark|comment|note|description)s?|uom|units|unit of measure(ment)?|bemerkung")
 # Row numbers, and answers that a component in service does not have.
-NO_SENSOR = _names(r"""unnamed \d+|index( level \d)?|row|no|nr|rul|remaining( useful)? life
+NO_SENSOR = _names(r"""unnamed \d+|index( level \d)?|row|no|nr|quality|rul|remaining( useful)? life
     |time to failure""")
 TOTAL = _names("(grand |sub ?)?totals?|sum|summe|gesamt|mean|average|avg")
 UNIT_OF_MEASURE = _names(r"""(?i)[-%]|°.|deg ?[cf]|[mµμk]?(m|g|pa|bar|v|a|w|wh|ah|hz|n|nm|ohm)
@@ -75,7 +77,7 @@ def plain(name: str) -> str:
 
 def tidy_name(name: str) -> str:
     """A component's name, without what a spreadsheet or an operating system did to it."""
-    name = unicodedata.normalize("NFC", unguarded(name)).replace("\u00a0", " ")
+    name = unicodedata.normalize("NFC", unguarded(name)).replace("\u00a0", " ").strip("\0")
     return re.sub(r"^(\d+)\.0$", r"\1", name)
 
 
@@ -141,7 +143,15 @@ def event_in(word: str, column: str) -> Event | None:
     if is_flag(word):
         failed = (plain(word) in _YES) != is_named(column, CENSORED_FLAG)
         return Event.FAILED if failed else Event.RUNNING
-    return next((event for event, words in _EVENTS if re.search(words, plain(word))), None)
+    known = next((event for event, words in _EVENTS if re.search(words, plain(word))), None)
+    if known is None and plain(column) == "failure":  # the column gives the way it failed
+        return Event.RUNNING if plain(word) in ("", "none", "n a", "na", "nan") else Event.FAILED
+    return known
+
+
+def alike(name: str) -> str:
+    """The same for names that differ as one name does when people type it twice."""
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
 
 
 EVENT_WORDS = "installed, running, failed, replaced, removed or censored"

@@ -38,7 +38,9 @@ def numbers_in(table: Table, column: str, context: Context) -> tuple[Floats, Mas
     mistyped = np.zeros(len(cells), bool)
     said = context.layout.decimal_comma
     if cells.dtype == pl.String and (
-        values.null_count() > cells.null_count() or said or _may_group(table, context)
+        said
+        or _may_group(table, context)
+        or cells.filter(values.is_null()).str.contains(r"\d").any()
     ):
         cells = _tidy(cells, column)
         comma = _decimal_comma(table, cells, column, context) if said is None else said

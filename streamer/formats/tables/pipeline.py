@@ -15,7 +15,7 @@ from streamer.formats.tables.files import Feed, frame_of, from_frame, open_all
 from streamer.formats.tables.installs import read_installs
 from streamer.formats.tables.layout import Layout
 from streamer.formats.tables.lives import records_of
-from streamer.formats.tables.names import Event
+from streamer.formats.tables.names import Event, alike
 from streamer.formats.tables.readings import Readings, joined
 from streamer.formats.tables.shapes import readings_in
 from streamer.formats.tables.table import Ambiguous, Context, Table, counted, listed, matching
@@ -149,14 +149,14 @@ def _timelines(readings: Readings, unit: str, context: Context) -> dict[str, Tim
         installs = read_installs(layout.installs) if layout.installs else {}
         dated = installs.items() if readings.unit == DATED else ()
         return {name: [(time, Event.INSTALLED)] for name, time in dated}
-    known = {name.casefold(): name for name in readings.components}
+    known = {alike(name): name for name in readings.components}
     known |= {name: name for name in readings.components}
     strangers = []
     for table in open_all([layout.events], replace(layout, sheet=None)):
         if not isinstance(table, Table) or not len(table.lines):
             raise StreamerError(f"{table.name} holds no events. Give rows of unit, time and event.")
         for name, timeline in timelines_in(table, unit, context).items():
-            if own := known.get(name, known.get(name.casefold())):
+            if own := known.get(name, known.get(alike(name))):
                 timelines.setdefault(own, []).extend(timeline)
             else:
                 strangers.append(name)

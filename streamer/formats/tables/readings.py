@@ -7,6 +7,7 @@ import numpy as np
 
 from streamer.errors import StreamerError
 from streamer.formats.tables.kinds import merged
+from streamer.formats.tables.names import alike
 from streamer.formats.tables.table import Context, Indices, Mask, check_size, listed, matching
 from streamer.formats.tables.times import DATED
 from streamer.model.arrays import Floats
@@ -44,6 +45,14 @@ class Readings:
         if ((steps > 0) | ((steps == 0) & (np.diff(self.times) >= 0))).all():
             return self
         return self.rows(np.lexsort((self.times, self.codes)))
+
+    def restarted(self) -> str | None:
+        """A component whose rows are in order, but for an age that falls back to near zero."""
+        own = np.diff(self.codes) == 0
+        falls = own & (np.diff(self.times) < 0)
+        back = falls & (self.times[1:] < self.times[:-1] / 4)
+        rare = back.any() and 5 * falls.sum() <= own.sum()
+        return self.components[self.codes[back.argmax()]] if rare else None
 
     def same_moment(self) -> Mask:
         """Whether each row but the first has the component and time of the one before it."""
@@ -148,17 +157,17 @@ def _common_unit(parts: Sequence[Readings]) -> str:
 
 
 def _one_spelling(readings: Readings, context: Context) -> Readings:
-    """Names that differ only in case are one component's, unless they were read at one time."""
+    """Names that are alike are one component's, unless they were read at one time."""
     usual: dict[str, str] = {}
     counts = np.bincount(readings.codes, minlength=len(readings.components))
     for code in np.argsort(-counts, kind="stable"):
-        usual.setdefault(readings.components[code].casefold(), readings.components[code])
+        usual.setdefault(alike(readings.components[code]), readings.components[code])
     if len(usual) == len(readings.components):
         return readings
-    components, codes = merged([usual[n.casefold()] for n in readings.components], readings.codes)
+    components, codes = merged([usual[alike(n)] for n in readings.components], readings.codes)
     together = replace(readings, components=components, codes=codes).in_order()
     if together.same_moment().sum() > readings.same_moment().sum():
         return readings
     odd = sorted(set(readings.components) - set(components))
-    context.note("", f"Took {listed(odd)} for the same name in another letter case.")
+    context.note("", f"Took {listed(odd)} for another spelling of a name.")
     return together

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from streamer.errors import StreamerError
 from streamer.formats.tables import names
 from streamer.formats.tables.columns import Columns, in_order
-from streamer.formats.tables.components import component_of, numbered_component
+from streamer.formats.tables.components import check_told_apart, component_of, numbered_component
 from streamer.formats.tables.kinds import Kind
 from streamer.formats.tables.names import is_named, named, plain
 from streamer.formats.tables.table import Context, Table, listed
@@ -45,6 +45,8 @@ def roles_of(table: Table, context: Context) -> Roles:
         component = columns.take(numbered_component(columns, time))
     time = time or _time(columns, component)
     columns.take(time)
+    if not layout.component_column:
+        check_told_apart(columns, [name for name in (component, sensor, time) if name])
     return Roles(component, time, values or _values(columns, context), sensor, status, installed)
 
 
@@ -81,6 +83,7 @@ def _time(columns: Columns, component: str | None) -> str:
         return columns.one_of(found, "the age or date", "--time-column")
     numeric = [n for n in columns.of(Kind.NUMBER) if not is_named(n, names.NO_SENSOR, names.VALUE)]
     numeric = [name for name in numeric if not is_named(name, names.MEASURE)]
+    numeric = named(numeric, names.AGE_LIKE) or numeric
     if numeric and (not table.headed or in_order(table, numeric[0], component)):
         return numeric[0]
     ordered = [name for name in numeric if in_order(table, name, component)]
@@ -96,7 +99,6 @@ def _values(columns: Columns, context: Context) -> list[str]:
     wanted = {columns.table.find(name) for name in context.want}
     others = (
         names.NO_SENSOR,
-        names.QUALITY,
         names.DATE,
         names.REMARK,
         *names.COMPONENT[::2],

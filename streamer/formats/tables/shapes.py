@@ -8,8 +8,9 @@ import polars as pl
 from streamer.errors import StreamerError, nearest
 from streamer.formats.tables import names
 from streamer.formats.tables.cells import components_in, values_in
+from streamer.formats.tables.components import with_joined_names
 from streamer.formats.tables.events import statuses_in
-from streamer.formats.tables.kinds import names_in
+from streamer.formats.tables.kinds import merged, names_in
 from streamer.formats.tables.names import tidy_name
 from streamer.formats.tables.numbers import learn_decimal_mark
 from streamer.formats.tables.readings import Readings, any_number
@@ -27,7 +28,7 @@ from streamer.model.arrays import Floats
 
 def readings_in(table: Table, context: Context, *, has_twin: bool) -> Readings:
     """A twin is another table with the same columns, which hints at a file for each component."""
-    table = with_clocks(_ages_down(table))
+    table = with_joined_names(with_clocks(_ages_down(table)), context.layout.component_column)
     roles = roles_of(table, context)
     if not roles.values:
         raise StreamerError(
@@ -64,6 +65,9 @@ def readings_in(table: Table, context: Context, *, has_twin: bool) -> Readings:
         measured = readings.measured
     used = (measured | (events > 0)) & (codes >= 0)
     readings = readings.rows(used) if not used.all() else readings
+    if not roles.sensor and (name := readings.restarted()):
+        advice = "If a new part went in, give its life another name."
+        context.note(table.name, f"the age of {name!r} starts again. {advice}")
     if roles.installed and times.unit == DATED:
         readings = _with_installs(readings, times_in(table, roles.installed, context).values[used])
     return _by_column(readings) if wide else readings
@@ -99,7 +103,11 @@ def _with_sensor_as_component(
 
 def _are_sensors(columns: list[str], context: Context) -> bool:
     wanted = any(matching(name, columns) for name in context.want)
-    return wanted or 2 * len(names.named(columns, names.MEASURE, names.VALUE)) >= len(columns)
+    measures = {
+        names.plain(n).split()[-1] for n in names.named(columns, names.MEASURE, names.VALUE)
+    }
+    bare = any(names.plain(name) in measures for name in columns)
+    return wanted or ((bare or len(measures) > 1) and 2 * len(measures) >= len(columns))
 
 
 def _is_wide(roles: Roles, context: Context, has_twin: bool) -> bool:
@@ -124,7 +132,9 @@ def _by_sensor(readings: Readings, table: Table, column: str, context: Context) 
             f"{table.name} names sensors in {column!r}, but has values in each of "
             f"{listed(readings.sensors)}. Choose one with --value-column."
         )
-    sensors, places = names_in(table, column)
+    spellings, places = names_in(table, column)
+    usual = {names.alike(name): name for name in spellings if name[-1:] != "." and name.isascii()}
+    sensors, places = merged([usual.get(names.alike(name), name) for name in spellings], places)
     measured = ~np.isnan(readings.values[:, 0])
     if (nameless := measured & (places < 0)).any():
         raise table.fault(nameless, column, "so the reading has no sensor. Name it.")

@@ -31,14 +31,14 @@ class Times:
 
 def with_clocks(table: Table) -> Table:
     """A column of days and one of clocks become one column."""
-    for clock in names.named(table.columns, names.CLOCK):
-        if kind_of(table.columns[clock], clock) is Kind.CLOCK:
-            columns = dict(table.columns)
-            days = [name for name, cells in columns.items() if kind_of(cells, name) is Kind.DATE]
-            if len(days := names.named(days, names.DATE, names.AGE) or days) == 1:
-                day = columns[days[0]].cast(pl.String).str.replace(dates.CLOCK, "")
-                columns[days[0]] = day + " " + columns.pop(clock).str.replace(_NO_DAY, "")
-                return replace(table, columns=columns)
+    clocks = names.named(table.columns, names.CLOCK) if table.headed else list(table.columns)[:4]
+    for clock in (name for name in clocks if kind_of(table.columns[name], name) is Kind.CLOCK):
+        columns = dict(table.columns)
+        days = [name for name, cells in columns.items() if kind_of(cells, name) is Kind.DATE]
+        if len(days := names.named(days, names.DATE, names.AGE) or days) == 1:
+            day = columns[days[0]].cast(pl.String).str.replace(dates.CLOCK, "")
+            columns[days[0]] = day + " " + columns.pop(clock).str.replace(_NO_DAY, "")
+            return replace(table, columns=columns)
     return table
 
 
@@ -62,11 +62,20 @@ def times_in(table: Table, column: str, context: Context) -> Times:
     if kind is Kind.DATE:
         return Times(_spelled(table, column, cells, context), DATED)
     if kind is Kind.CLOCK:
-        cells = cells.str.replace(_NO_DAY, "")
-        parts = cells.str.extract_groups(r"^(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))?$").struct.unnest()
-        hours, minutes, seconds = parts.cast(pl.Float64).to_numpy().T
-        return Times(hours + minutes / 60 + np.nan_to_num(seconds) / 3600, "hours")
+        return Times(_elapsed_hours(table, column), "hours")
     return _numeric(table, column, context)
+
+
+def _elapsed_hours(table: Table, column: str) -> Floats:
+    """From `1250:30:00`. Times of day, which start again each midnight, are no ages."""
+    cells = table.columns[column].str.replace(_NO_DAY, "")
+    parts = cells.str.extract_groups(r"^(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))?$").struct.unnest()
+    whole, minutes, seconds = parts.cast(pl.Float64).to_numpy().T
+    hours: Floats = whole + minutes / 60 + np.nan_to_num(seconds) / 3600
+    if not ((hours == 0) | (hours >= 24)).any():
+        cause = "a time of day. Add a column of dates, or give ages as numbers."
+        raise table.fault(cells.is_not_null().to_numpy(), column, cause)
+    return hours
 
 
 def _numeric(table: Table, column: str, context: Context) -> Times:

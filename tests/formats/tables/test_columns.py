@@ -27,6 +27,8 @@ TWO = {"A": ([0, 5], [1, 2]), "B": ([0, 5], [3, 4])}
         "sensor,time,value / A,0,1 / A,5,2 / B,0,3 / B,5,4",
         "unit,date,age,value / A,2026-01-01,0,1 / A,2026-01-02,5,2"
         " / B,2026-02-01,0,3 / B,2026-02-02,5,4",
+        "Specimen,Crack,Kilocycles / A,1,0 / A,2,5 / B,3,0 / B,4,5",
+        "unit,time,value / A.,0,1 / A,5,2 / B,0,3 / B,5,4",
         "unit,0,5,10 / A,1,2, / B,3,4,",
         "time,A,B / 0,1,3 / 5,2,4",
     ],
@@ -41,6 +43,7 @@ def test_layout_changes_nothing(series, table):
         "time,101,102 / 0,1,3 / 5,2,4",
         "probe,cycles,crack / 101,0,1 / 101,5,2 / 102,0,3 / 102,5,4",
         "x,q1,z / 101,0,1 / 101,5,2 / 102,0,3 / 102,5,4",
+        "value,cycle,engine / 1,0,101 / 2,5,101 / 3,0,102 / 4,5,102",
         "101 0 1 / 101 5 2 / 102 0 3 / 102 5 4",
         "unit,time,value / 101.0,0,1 / 101,5,2 / 102.0,0,3 / 102,5,4",
     ],
@@ -71,6 +74,9 @@ def test_names_stay_as_they_are(series):
         ("unit,time,value / A,0,1 / A,5,2,5", ["line 3", "more cells"]),
         ('unit,time,value / A,0,1 / "A,5,2 / B,0,1', ["line 3", "quote"]),
         ("unit,time,value,value / A,0,1,2", ["2 columns named 'value'"]),
+        ("unit,axis,time,value / A,x,0,1 / A,y,0,2", ["differ in 'axis'", "--sensor-column"]),
+        ("unit,time,value / ,0,1 / ,5,2", ["line 2", "no component"]),
+        ("time,value / 23:00,1 / 00:10,2", ["line 2", "time of day"]),
         ("unit,time / A,0 / A,5", ["no column of values"]),
         ("unit,value / A,1 / A,5", ["--time-column"]),
         ("unit,time,value", ["no readings"]),
@@ -80,6 +86,34 @@ def test_names_stay_as_they_are(series):
 def test_refusal_names_the_place_and_the_cause(refusal, table, parts):
     message = refusal(table)
     assert [part for part in parts if part not in message] == []
+
+
+@pytest.mark.parametrize(
+    ("table", "components"),
+    [
+        ("unit,time,value / kV,0,1 / Pa,0,2", ["Pa", "kV"]),
+        ("unit,time,value / 2026-01-01,0,1 / 2026-01-05,0,2", ["2026-01-01", "2026-01-05"]),
+        ("time,value,unit / 0,1,mm / 5,2,mm", ["a"]),
+        ("time,value,battery / 0,1,99 / 1,2,99 / 2,2,98 / 3,2,98", ["a"]),
+        ("time,value,mode / 0,1,auto / 1,2,manual", ["a"]),
+        ("2026-01-01 10:00:00 1.5 / 2026-01-01 11:00:00 2.5", ["a"]),
+        ("date,A,B / 2026-01,1,2 / 2026-02,1,3 / 2026-03,2,3 / 2026-04,2,4", ["A", "B"]),
+        ("time,P1 vibration,P2 vibration / 0,1,2", ["P1 vibration", "P2 vibration"]),
+    ],
+)
+def test_what_only_looks_like_a_component_is_none(series, table, components):
+    assert list(series(table)) == components
+
+
+def test_two_columns_may_name_a_component(series):
+    table = "machine,bearing,time,value / M,x,0,1 / M,y,0,2"
+    assert list(series(table, component_column="machine,bearing")) == ["M/x", "M/y"]
+
+
+def test_an_age_that_starts_again_or_repeats_is_told_of(read):
+    read("unit,time,value / A,0,1 / A,5,2 / A,9,3 / A,0,2 / A,4,2 / A,8,3")
+    assert "the age of 'A' starts again" in read.said
+    assert "another value" in read.said
 
 
 def test_a_misspelt_flag_gets_the_nearest_column(refusal):
@@ -103,7 +137,7 @@ def test_it_says_how_it_read(read):
     [
         ["unit,time,rms,temp / a,0,1,20 / a,5,2,21"],
         ["time,rms,temp / 0,1,20 / 5,2,21"],
-        ["unit,time,sensor,value / a,0,temp,20 / a,5,rms,2 / a,0,rms,1 / a,5,temp,21"],
+        ["unit,time,sensor,value / a,0,temp,20 / a,5,rms,2 / a,0,RMS,1 / a,5,temp,21"],
         ["unit,time,rms / a,0,1 / a,5,2", "unit,time,temp / a,0,20 / a,5,21"],
         ["unit,time,rms,temp / a,0,1,20", "TEMP,RMS,TIME,UNIT / 21,2,5,a"],
     ],
