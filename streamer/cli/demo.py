@@ -28,10 +28,6 @@ def demo(
         str | None, typer.Option(metavar="URL", help="Use this broker, not an embedded one.")
     ] = None,
     web: WebFlag = None,
-    stay: Annotated[
-        bool | None,
-        typer.Option(help="Keep the dashboard up at the end.", show_default="on a terminal"),
-    ] = None,
 ) -> None:
     """Watch a simulated fleet wear out. Needs no broker and no data."""
     from streamer.fitting.showcase import Showcase
@@ -57,11 +53,10 @@ def demo(
             web=dashboard,
             fleets=(FleetSettings(name="pumps", prior=prior, topic="demo/{component}"),),
         )
-        staying = _is_attended() if stay is None else stay
-        run_until_signalled(lambda: _show(showcase, settings, seconds, staying))
+        run_until_signalled(lambda: _show(showcase, settings, seconds))
 
 
-async def _show(showcase: "Showcase", settings: "Settings", seconds: float, stay: bool) -> None:
+async def _show(showcase: "Showcase", settings: "Settings", seconds: float) -> None:
     from streamer.cli.watch import show
     from streamer.formats.recording import Recorded
     from streamer.service.clients import connected
@@ -99,7 +94,7 @@ async def _show(showcase: "Showcase", settings: "Settings", seconds: float, stay
             async with connected(settings.broker) as client:
                 await together(stream(), follower.follow(client), show(follower, seconds / 4))
             output.print(_comparison(showcase))
-            if stay and url:
+            if url and _is_attended():
                 output.print(f"\nThe dashboard stays up at {url} until you press Ctrl+C.")
                 await asyncio.Future()
 

@@ -10,6 +10,7 @@ from streamer.engine.fleet import Fleet
 from streamer.engine.life import Life
 from streamer.model.arrays import Floats
 from streamer.model.bins import LATEST, Bins
+from streamer.model.outlook import Outlook
 from streamer.model.prior import Prior
 from streamer.model.tracker import Tracker
 from streamer.web.views import Band, Detail, Distribution, Readings
@@ -17,6 +18,7 @@ from streamer.web.views import Band, Detail, Distribution, Readings
 _POINTS = 61
 _STEPS = 30
 _MOST_PAST = 40
+_MOST_STRETCH = 2.0
 
 
 def detail(
@@ -28,7 +30,7 @@ def detail(
     longest = float(outlook.quantiles(central)[0, -1])
     reach = 1.2 * longest + max(life.age, prior.typical_life) / 50
     ahead = np.linspace(life.age, max(min(life.age + reach, prior.max_age), life.age), _POINTS)
-    fan = outlook.band(ahead[None], np.concatenate([central, _central(0.5)]))[0]
+    fan = _fan(outlook, ahead, np.sort(np.append(central, [0.25, 0.75])))
     whole = np.linspace(0.0, min(ahead[-1], prior.max_age), _POINTS)
     return Detail(
         estimate=estimate,
@@ -38,12 +40,36 @@ def detail(
         failure_level=float(prior.indicator.to_level(np.array(prior.scale.failed))),
         max_age=prior.max_age,
         readings=_readings(prior, bins),
-        forecast=_band(ahead, fan[:, :3]),
-        inner_forecast=_band(ahead, fan[:, 3:]),
+        forecast=_band(ahead, fan[:, ::2]),
+        inner_forecast=_band(ahead, fan[:, 1:4]),
         fleet_band=_band(whole, prior.band(whole, central)),
         distribution=_distribution(assessment),
         past_estimates=_past_estimates(prior, bins, estimate),
     )
+
+
+def _fan(outlook: Outlook, ages: Floats, probabilities: Floats) -> Floats:
+    """Quantiles (ages, probabilities) of the level, which meet the threshold as the estimate says.
+
+    Calibration and the read-out move residual life and not the level, so each curve is stretched
+    in time to match. Otherwise the chart would show another life than the number above it.
+    """
+    prior, waits = outlook.prior, ages - ages[0]
+    if prior.threshold is None:
+        return np.asarray(outlook.band(ages[None], probabilities)[0])
+    further = np.linspace(0.0, _MOST_STRETCH * waits[-1], 2 * _POINTS)
+    curves = outlook.band(ages[0] + further[None], probabilities)[0].T
+    lives, at_least = outlook.bounded_quantiles(
+        1 - probabilities if prior.rising else probabilities
+    )
+    stretched = []
+    for curve, life, is_bound in zip(curves, lives[0], at_least[0], strict=True):
+        excess = np.maximum.accumulate((curve - prior.threshold) * (1 if prior.rising else -1))
+        crosses = excess[0] < 0 <= excess[-1] and life > 0 and not is_bound
+        pace = np.interp(0.0, excess, further) / life if crosses else 1.0
+        pace = np.clip(pace, 1 / _MOST_STRETCH, _MOST_STRETCH)
+        stretched.append(np.interp(pace * waits, further, curve))
+    return np.sort(stretched, axis=0).T
 
 
 def _readings(prior: Prior, bins: Bins) -> Readings:

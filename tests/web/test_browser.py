@@ -4,7 +4,6 @@ import os
 import re
 import shutil
 import signal
-import subprocess
 from contextlib import ExitStack, contextmanager
 from types import SimpleNamespace
 from urllib.parse import quote
@@ -13,7 +12,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from streamer.web.access import TOKEN_VARIABLE
-from tests.rig import MOSQUITTO, PATIENCE, Client, Mosquitto, Process, require
+from tests.rig import MOSQUITTO, PATIENCE, Client, Mosquitto, Process, require, wait_for
 from tests.web.dashboard import TOKEN, worn
 
 INKED = """canvas => {
@@ -249,10 +248,15 @@ def test_page_asks_for_the_token_and_says_when_it_is_empty_or_cut_off(page, prio
         expect(page.get_by_role("alert")).to_contain_text("Estimates may be out of date")
 
 
-def test_demo_stays_up_to_be_looked_at(page, spawn, mosquitto):
-    flags = "--seconds", 1, "--broker", mosquitto.url, "--web", 0, "--stay"
-    demo = spawn("demo", *flags, stdout=subprocess.PIPE, text=True)
-    farewell = next(line for line in demo.process.stdout if "stays up" in line)
-    page.goto(re.search(r"http://\S+", farewell)[0])
-    expect(page.get_by_role("rowheader")).to_have_count(10)
-    assert demo.stop(signal.SIGINT) == 0
+def test_demo_on_a_desktop_opens_the_dashboard_and_stays_up(page, spawn, mosquitto, tmp_path):
+    opened, (screen, terminal) = tmp_path / "opened", os.openpty()
+    browser = f"sh -c 'echo %s > {opened}'"
+    desktop = os.environ | {"DISPLAY": "none", "BROWSER": browser, "TERM": "dumb"}
+    flags = "--seconds", 1, "--broker", mosquitto.url, "--web", 0
+    demo = spawn("demo", *flags, stdin=terminal, stdout=terminal, env=desktop)
+    os.close(terminal)
+    with os.fdopen(screen) as shown:
+        assert any("stays up" in line for line in shown)
+        page.goto(wait_for(lambda: opened.exists() and opened.read_text().strip()))
+        expect(page.get_by_role("rowheader")).to_have_count(10)
+        assert demo.stop(signal.SIGINT) == 0

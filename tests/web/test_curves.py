@@ -6,6 +6,7 @@ from streamer.fitting.simulation import demo_fleet
 from streamer.formats.prior_file import save_prior
 from streamer.model.history import History, Record
 from streamer.service.settings import FleetSettings
+from tests.web.dashboard import worn
 
 BANDS = "forecast", "inner_forecast", "fleet_band", "past_estimates"
 
@@ -26,9 +27,28 @@ async def test_curves_agree_with_the_estimate(site, stages):
     assert sum(detail["readings"]["count"]) == len(stages["old"])
     for edge, field, chance in [("high", "rul_low", 0.05), ("low", "rul_high", 0.95)]:
         crossing = np.interp(detail["threshold"], forecast[edge], forecast["age"])
-        assert crossing - estimate["age"] == pytest.approx(estimate[field], rel=0.1)
+        assert crossing - estimate["age"] == pytest.approx(estimate[field], rel=0.01)
         reached = np.interp(estimate[field], distribution["rul"], distribution["p_fail"])
         assert reached == pytest.approx(chance, abs=0.01)
+
+
+async def test_fan_of_a_falling_signal_meets_the_threshold_as_its_strata_say(
+    start_site, fielded, tmp_path
+):
+    def falling(record):
+        return Record(record.component, record.ages, 10 - record.values)
+
+    history = History(tuple(map(falling, demo_fleet(12, every=100.0).records)), age_unit="hours")
+    save_prior(fit_prior(history, threshold=2.9, method="scaled"), tmp_path / "falling.prior")
+    site = await start_site(fleets=(FleetSettings(prior=tmp_path / "falling.prior"),))
+    await site.feed({"p": worn(falling(fielded.records[0]), 0.7)})
+
+    detail = await site.get("detail", component="p")
+    estimate, forecast = detail["estimate"], detail["forecast"]
+    assert_sound(detail)
+    for edge, field in [("low", "rul_low"), ("median", "rul"), ("high", "rul_high")]:
+        level = np.interp(estimate["age"] + estimate[field], forecast["age"], forecast[edge])
+        assert level == pytest.approx(2.9, abs=0.01)
 
 
 async def test_past_estimates_are_those_that_were_published(start_site, stages):

@@ -1,0 +1,78 @@
+"""What the dashboard's answers cost the engine, in CPU time, in fleets of several sizes."""
+
+import argparse
+import asyncio
+import logging
+import time
+from collections.abc import Awaitable, Callable
+from contextlib import closing
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+
+from measures.signals import coming_ages, messages_of, store_fleet
+
+from streamer.formats.prior_file import load_prior
+from streamer.service.logs import configure_logs
+from streamer.service.pipeline import Message
+from streamer.service.service import Service
+from streamer.service.settings import FleetSettings, Settings
+from streamer.service.store import Store
+from streamer.web.local import LocalMonitor
+from streamer.web.views import AlertQuery, ComponentQuery
+
+BATCH = 1000
+ROUNDS = 5
+
+
+async def cost(work: Callable[[], Awaitable[object]]) -> float:
+    began = time.thread_time()
+    await work()
+    return time.thread_time() - began
+
+
+async def measure(service: Service) -> dict[str, float]:
+    """Each answer follows a batch of readings, so that none comes from the cache."""
+    monitor, ages = LocalMonitor(service), iter(coming_ages(100)[:, None])
+    names = iter(service.board.estimates.copy())
+
+    async def read() -> None:
+        for topic, payload in messages_of(BATCH, next(ages)):
+            service.pipeline.take(Message(topic, payload), service.clock())
+        await service.step()
+
+    jobs: dict[str, Callable[[], Awaitable[object]]] = {
+        f"{BATCH:,} readings (baseline)": read,
+        "summary": monitor.summary,
+        "fleet page": lambda: monitor.components(ComponentQuery()),
+        "search": lambda: monitor.components(ComponentQuery(search="c12")),
+        "alerts page": lambda: monitor.alerts(AlertQuery()),
+        "component page": lambda: monitor.component(next(names)),
+    }
+    costs = {}
+    for name, job in jobs.items():
+        costs[name] = median([await read() or await cost(job) for _ in range(ROUNDS)])
+    return costs | {"expected failures": await cost(lambda: monitor.demand("fleet", "10%", 12))}
+
+
+async def report(prior: Path, components: int) -> None:
+    with TemporaryDirectory() as folder:
+        store_fleet(Path(folder), load_prior(prior), components)
+        with closing(Store.open(Path(folder))) as store:
+            service = Service(Settings(fleets=(FleetSettings(prior=prior),)), store)
+            await service.step()
+            costs = await measure(service)
+    baseline = next(iter(costs.values()))
+    print(f"{components:,} components")
+    for name, seconds in costs.items():
+        print(f"  {name:<28}{1000 * seconds:>8.1f} ms{seconds / baseline:>8.2f}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--prior", type=Path, default=Path("models/demo.prior"))
+    parser.add_argument("--components", type=int, nargs="+", default=[10_000, 100_000])
+    arguments = parser.parse_args()
+    configure_logs(logging.ERROR)
+    for size in arguments.components:
+        asyncio.run(report(arguments.prior, size))
