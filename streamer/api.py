@@ -172,7 +172,7 @@ def _history(
         history, notes = read_history(files, Layout(**given), want=want, prior_unit=unit)
         logging.getLogger("streamer").info(" ".join(notes))
         return history
-    return history_from(table, Layout(**given), want=want)
+    return history_from(table, Layout(**given), want=want, prior_unit=unit)
 
 
 def _record(prior: Prior, component: str, age: Any, value: Any) -> Record:

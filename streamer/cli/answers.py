@@ -57,9 +57,11 @@ def answers_table(rows: Sequence["Row"], columns: Columns) -> Table:
     first = rows[0] if rows else {}
     interval = f"{100 * first.get('confidence', 0.9):g}% interval"
     table = plain_table("Component", "Age", *(interval if c == "Interval" else c for c in columns))
+    table.add_column("", style="dim")
     for row in rows:
+        mark = "unlike the fleet" * row["unlike_fleet"]
         cells = (cell(row) for cell in columns.values())
-        table.add_row(Text(printable(row["component"])), number(row["age"]), *cells)
+        table.add_row(Text(printable(row["component"])), number(row["age"]), *cells, mark)
     if (unit := first.get("age_unit", UNSTATED)) != UNSTATED:
         table.caption = Text(f"Ages in {printable(unit)}.", style="dim")
         table.caption_justify = "left"

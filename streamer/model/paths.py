@@ -44,7 +44,7 @@ def quantiles_of(times: Floats, bounds: Bools) -> tuple[Floats, Bools]:
     # These positions give an interval that holds a further draw as often as it claims.
     quantiles = np.quantile(times, LEVELS, method="weibull")
     above = np.quantile(times, LEVELS, method="higher")
-    return quantiles, np.asarray(above >= times[bounds].min(initial=np.inf))
+    return quantiles, np.asarray(above >= times[bounds].min(initial=np.inf), bool)
 
 
 def draw_signals(outlook: Outlook, ages: Floats, draws: int, rng: np.random.Generator) -> Floats:
@@ -70,6 +70,6 @@ def first_crossings(times: Floats, excess: Floats) -> tuple[Floats, Bools]:
     before = np.maximum(after - 1, 0)
     short, over = (excess[np.arange(len(excess)), at] for at in (before, after))
     share = np.divide(short, short - over, out=np.zeros(len(short)), where=after > 0)
-    never = ~past.any(axis=1)
+    never = np.asarray(~past.any(axis=1))
     crossings = times[before] + share * (times[after] - times[before])
     return np.where(never, times[-1], crossings), never

@@ -111,6 +111,14 @@ def test_a_report_is_written_beside_the_estimates(predict, tmp_path):
     assert "pump-03" in (tmp_path / "fleet.html").read_text(encoding="utf-8")
 
 
+def test_every_answer_marks_a_component_unlike_the_fleet(cli, prior_file, tmp_path):
+    path = tmp_path / "odd.csv"
+    path.write_text("unit,time,value\nodd,50,6\nodd,100,6.1\nodd,150,6\nusual,100,2\n")
+    _, odd, usual = cli("predict", prior_file, path, "--at-age", 900).out.splitlines()[:3]
+    assert "unlike the fleet" in odd
+    assert "unlike the fleet" not in usual
+
+
 def test_readings_in_other_units_are_warned_of(cli, prior_file, tmp_path):
     path = tmp_path / "minutes.csv"
     path.write_text("unit,time,value\na,60000,2.4\na,120000,3.1\n")
