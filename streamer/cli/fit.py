@@ -3,8 +3,10 @@ from typing import Annotated
 
 import typer
 
-from streamer.cli.console import errors, output
+from streamer.cli.console import output
 from streamer.cli.layout import read_tables, with_layout
+from streamer.cli.learning import Conditions, Method, RunToFailure, Threshold, progress_bar
+from streamer.cli.report import ReportPath, write_report
 from streamer.formats.tables.layout import Layout
 
 
@@ -15,32 +17,23 @@ def fit(
     prior_path: Annotated[
         Path, typer.Option("--output", "-o", metavar="PRIOR", help="Where to write the prior.")
     ] = Path("fleet.prior"),
-    threshold: Annotated[
-        float | None, typer.Option(metavar="X", help="The level at which a component fails.")
-    ] = None,
-    run_to_failure: Annotated[
-        bool, typer.Option("--run-to-failure", help="Each record ends at its failure.")
-    ] = False,
-    method: Annotated[str, typer.Option(help="auto, mixed, scaled or paper.")] = "auto",
-    condition: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help="A column of operating conditions. May be repeated."),
-    ] = None,
+    threshold: Threshold = None,
+    run_to_failure: RunToFailure = False,
+    method: Method = "auto",
+    condition: Conditions = None,
     name: Annotated[
         str | None, typer.Option(help="The prior's name in estimates.", show_default="its file's")
     ] = None,
+    report: ReportPath = None,
 ) -> None:
     """Learn a prior from a fleet's history."""
-    from rich.progress import Progress
-
     from streamer.fitting.describe import describe
     from streamer.fitting.fit import fit_prior
     from streamer.formats.prior_file import save_prior
     from streamer.model.words import printable
 
     records = read_tables(history, layout)
-    with Progress(console=errors, transient=True, disable=not errors.is_terminal) as bar:
-        task = bar.add_task("Fitting", total=1.0)
+    with progress_bar() as progress:
         prior = fit_prior(
             records,
             threshold=threshold,
@@ -48,8 +41,12 @@ def fit(
             method=method,
             conditions=condition or (),
             name=name or printable(prior_path.stem),
-            progress=lambda doing, share: bar.update(task, description=doing, completed=share),
+            progress=progress,
         )
     save_prior(prior, prior_path)
     for line in [*describe(prior), printable(f"Wrote {prior_path}.")]:
         output.print(line, soft_wrap=True)
+    if report:
+        from streamer.web.reports import fit_report
+
+        write_report(report, fit_report(prior, records, run_to_failure))

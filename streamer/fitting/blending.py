@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from streamer.fitting.regression import fit_regression
+from streamer.fitting.regression import Examples, fit_regression
 from streamer.fitting.rehearsal import spread_draws
 from streamer.fitting.scoring import Truth, calibrate, calibrated_losses
 from streamer.fitting.training import Training
@@ -21,6 +21,9 @@ SLIGHT = 0.15
 """A part that would count for less than this is left out, which makes the prior quicker."""
 
 FEWEST_FOR_READOUT = 6
+
+IMPUTED_WEIGHT = 0.3
+"""What the read-out learns from a drawn life, against an observed one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +44,8 @@ class Blend:
 def blend(training: Training, moments: Moments, trials: Sequence[Trial]) -> Blend:
     """Weigh the crossing model's trial against the strata's, if there is one.
 
-    Failures alone are the short lives. So a first blend, judged on them, draws a life for each
-    censored component from all of its record, and the second is judged on everyone.
+    Rivals are judged on real failures. But those are the short lives, so the blend then draws a
+    life for each censored component from all of its record, and is calibrated on everyone.
     """
     crossing, strata = trials[0].logs, trials[-1].logs
     lives = np.array([curve.life for curve in training.curves]) / training.typical_life
@@ -55,7 +58,6 @@ def blend(training: Training, moments: Moments, trials: Sequence[Trial]) -> Blen
     weight = _weigh(truth_at(failed), crossing[failed], strata[failed]) if trials[1:] else 1.0
     if last.any():
         lives[moments.owners[last]] += _drawn(blended(crossing[last], strata[last], weight))
-        weight = _weigh(truth_at(kept), crossing[kept], strata[kept]) if trials[1:] else 1.0
 
     truth, logs = truth_at(kept), blended(crossing[kept], strata[kept], weight)
     leading = trials[0 if weight > 0.5 else -1]
@@ -70,12 +72,16 @@ def with_readout(base: Blend, folds: Ints) -> Blend:
     truth, logs = base.truth, base.trial.logs
     if len(np.unique(truth.owners[base.real])) < FEWEST_FOR_READOUT:
         return base
-    regression, targets = fit_regression(base.trial.features, truth.logs, folds[truth.owners])
-    medians = logs[:, MEDIAN]
+    medians, weights = logs[:, MEDIAN], np.where(base.real, 1.0, IMPUTED_WEIGHT)
+    stakes, folds = np.exp(truth.logs) / truth.lives, folds[truth.owners]
+    examples = Examples(base.trial.features, medians, truth.logs, weights, stakes, folds)
+    regression, targets = fit_regression(examples)
     moved = [medians + pull * (targets - medians) for pull in WEIGHTS]
     losses = np.array([calibrated_losses(truth, logs, each) for each in moved])
     shares = stage_shares(truth.ages, medians).T + 0.1 / len(STAGES)
-    pulls = np.array([truth.credences(losses, emphasis) @ WEIGHTS for emphasis in shares])
+    pulls = np.array(
+        [truth.credences(losses, emphasis * base.real) @ WEIGHTS for emphasis in shares]
+    )
     if pulls.max() < SLIGHT:
         return base
     pulls = np.minimum(pulls, 1.0)

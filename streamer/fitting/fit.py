@@ -8,8 +8,10 @@ from streamer.fitting.auto import Progress, fit_auto
 from streamer.fitting.mixed import fit_mixed
 from streamer.fitting.paper import fit_paper
 from streamer.fitting.preparation import prepare, read_fleet
+from streamer.fitting.ranking import ranking_lines
 from streamer.fitting.scaled import fit_scaled
 from streamer.fitting.trials import Fitter
+from streamer.fitting.verdict import history_line
 from streamer.model.history import History
 from streamer.model.prior import Prior
 
@@ -39,4 +41,5 @@ def fit_prior(
         training = prepare(fleet)
         fitted = FITTERS[method](training)
         prior = replace(training.prior(fitted.members), notes=fitted.notes)
-    return replace(prior, name=name, method=method, age_unit=history.age_unit)
+    notes = (history_line(fleet), *prior.notes, *ranking_lines(fleet))
+    return replace(prior, name=name, method=method, age_unit=history.age_unit, notes=notes)

@@ -11,7 +11,7 @@ from streamer.fitting.trials import Fitter
 from streamer.model.arrays import Floats, Ints
 from streamer.model.bins import AGE
 from streamer.model.life import SCORES
-from streamer.model.posterior import signal_moments
+from streamer.model.posterior import FREEDOM, signal_moments
 from streamer.model.prior import Prior
 
 STARTS, TARGETS = 6, 4
@@ -22,15 +22,16 @@ class Forecasts:
     """Of held-out components' later bins from their earlier ones."""
 
     misses: Floats  # in standard deviations
-    loss: float  # the mean interval score, in the sensor's unit
+    loss: float  # the mean negative log density of the level, by Student's t
 
-    def coverage(self, stretch: float = 1.0) -> float:
-        return float(np.mean(np.abs(self.misses) <= stretch * SCORES[HIGH]))
+    @property
+    def coverage(self) -> float:
+        return float(np.mean(np.abs(self.misses) <= SCORES[HIGH]))
 
     @property
     def stretch(self) -> float:
         """What makes the 90 % interval hold. Such indirect evidence never narrows it."""
-        return float(np.clip(np.quantile(np.abs(self.misses), 0.93) / SCORES[HIGH], 1.0, 5.0))
+        return float(np.clip(np.quantile(np.abs(self.misses), 0.915) / SCORES[HIGH], 1.0, 5.0))
 
 
 def try_forecasts(fitter: Fitter, training: Training, folds: Ints) -> Forecasts | None:
@@ -44,11 +45,11 @@ def try_forecasts(fitter: Fitter, training: Training, folds: Ints) -> Forecasts 
     if not parts:
         return None
     actual, mean, sd = np.concatenate(parts, axis=1)
-    to_level = training.indicator.to_level
-    low, median, high = (to_level(mean + z * sd) for z in (-SCORES[HIGH], 0.0, SCORES[HIGH]))
-    outside = np.maximum(np.maximum(low - to_level(actual), to_level(actual) - high), 0.0)
-    losses = np.abs(median - to_level(actual)) / 2 + 0.05 * (high - low) + outside
-    return Forecasts((actual - mean) / sd, float(losses.mean()))
+    misses = (actual - mean) / sd
+    surprise = np.log(sd) + (FREEDOM + 1) / 2 * np.log1p(misses**2 / FREEDOM)
+    if logarithm := training.indicator.logarithm:
+        surprise += np.log(logarithm.unit * np.cosh(actual))  # d level / d signal
+    return Forecasts(misses, float(surprise.mean()))
 
 
 def _forecast(prior: Prior, held: Training) -> Floats:

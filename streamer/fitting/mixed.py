@@ -3,7 +3,8 @@
 A likelihood is not misled by records that stop at failure, and needs no failure at all.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -17,11 +18,13 @@ from streamer.model.member import Member, grid
 MEAN_SPLINES = 16
 RANDOM_SPLINES = 4
 SPREAD_SPLINES = 3
-SCORES = 7
+SCORES = 6
 MOST_POINTS = 24
 MOST_CURVES = 400
 FURTHEST = 12.0
 """The domain reaches no further than this many times the oldest age in the history."""
+
+Tables = tuple[Floats, Floats, Floats]
 
 
 def fit_mixed(training: Training) -> Fitted:
@@ -30,14 +33,15 @@ def fit_mixed(training: Training) -> Fitted:
     noise = training.scale.noise_sd / abs(training.scale.span)
     parameters = _maximise(design, noise)
     solution = solve(design, parameters)
-    ages = grid(_domain(parameters, solution))
-    mean, loadings, residual = _tables(parameters, solution, ages)
-    _, sizes, functions = np.linalg.svd(loadings, full_matrices=False)
+    e_folds = abs(training.scale.span) if training.indicator.logarithm else 0.0
+    tables = partial(_tables, parameters, solution, e_folds)
+    ages = grid(_domain(tables))
+    mean, loadings, residual = tables(ages)
     span = training.scale.span
     member = Member(
         end=last * float(ages[-1]),
         mean=training.scale.new + span * mean,
-        loadings=span * (sizes[:, None] * functions)[:SCORES],
+        loadings=span * _principal(loadings),
         noise_variance=float(span * np.exp(parameters.noise)) ** 2,
         residual_sd=abs(span) * residual,
         residual_length=last * float(np.exp(parameters.length)),
@@ -121,20 +125,44 @@ def _maximise(design: Design, noise: float) -> Parameters:
     return start.unpacked(best.x * unit)
 
 
-def _tables(at: Parameters, solution: Solution, ages: Floats) -> tuple[Floats, Floats, Floats]:
+def _tables(at: Parameters, solution: Solution, e_folds: float, ages: Floats) -> Tables:
     """The mean, the loadings of all that is uncertain, and the residual's sd."""
     fixed = _splines(ages, MEAN_SPLINES)
     mean = fixed @ solution.mean
     variances, directions = np.linalg.eigh(solution.mean_covariance)
     unsure_mean = fixed @ directions * np.sqrt(np.maximum(variances, 0))
-    loadings = np.column_stack([_random_basis(ages) @ at.root, unsure_mean])
-    return mean, loadings.T, np.exp(_spread_basis(ages) @ at.residual)
+    onward, unsure_onward = _beyond(solution.mean, e_folds, np.maximum(ages - 1, 0.0))
+    loadings = np.vstack([(_random_basis(ages) @ at.root).T, unsure_mean.T, unsure_onward])
+    return mean + onward, loadings, np.exp(_spread_basis(ages) @ at.residual)
 
 
-def _domain(at: Parameters, solution: Solution) -> float:
+def _beyond(coefficients: Floats, e_folds: float, ahead: Floats) -> tuple[Floats, Floats]:
+    """What to add to the mean, and as loadings, this far past the oldest age in the history.
+
+    Wear that was speeding up is taken to go on so, and no wear to fall below a steady pace of the
+    level, which on a log scale of `e_folds` from new to failed is a curve. No data say so, hence
+    a doubt about both the pace and the bend.
+    """
+    step = 0.15
+    before, middle, last = _splines(1 - step * np.arange(3.0)[::-1], MEAN_SPLINES) @ coefficients
+    pace, bend = abs(last - middle) / step, (last - 2 * middle + before) / step**2
+    doubts = [0.2 * pace * ahead, (0.4 * abs(bend) + 0.2 * pace) * ahead**2]
+    steady = np.log1p(e_folds * pace * ahead) / e_folds if e_folds else pace * ahead
+    return np.maximum(bend * ahead**2 / 2, steady - pace * ahead), np.array(doubts)
+
+
+def _principal(loadings: Floats) -> Floats:
+    """√λ φ, largest first. What is left out is small beside the spread at its own age."""
+    spread = np.linalg.norm(loadings, axis=0) + 1e-12
+    leading = np.linalg.svd(loadings / spread, full_matrices=False)[0][:, :SCORES]
+    _, sizes, functions = np.linalg.svd(leading.T @ loadings, full_matrices=False)
+    return np.asarray(sizes[:, None] * functions)
+
+
+def _domain(tables: Callable[[Floats], Tables]) -> float:
     """An age by which nearly all have failed, if there is one."""
     ages = np.geomspace(1.25, FURTHEST, 40)
-    mean, loadings, _ = _tables(at, solution, ages)
+    mean, loadings, _ = tables(ages)
     margin = (mean - 1) / np.linalg.norm(loadings, axis=0)
     return float(
         ages[np.argmax(margin >= min(3.0, 0.8 * margin.max()))] if margin.max() > 0 else FURTHEST

@@ -1,47 +1,72 @@
 """Fitting the read-out's kernel regression, to the median rather than the mean."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
-from streamer.fitting.rehearsal import spread_draws
-from streamer.model.arrays import Floats, Ints
+from streamer.fitting.rehearsal import golden
+from streamer.model.arrays import Bools, Floats, Ints
 from streamer.model.readout import KNOTS, Ranks, Regression, distances
 
 CENTRES = 320
 SHARPNESSES = (4.0, 10.0)
 RIDGES = (0.03, 0.15, 0.7, 3.0)
+LEANS = np.array([0.0, 0.5, 1.0])
+"""From learning the life afresh to learning only what the members get wrong."""
+
 REWEIGHTINGS = 3
 
 
 @dataclass(frozen=True, eq=False)
-class _Kernel:
+class Examples:
+    features: Floats  # (n, features)
+    medians: Floats  # (n,) of log residual life, by members that had not seen the component
+    targets: Floats  # (n,) the true log residual life
+    weights: Floats  # (n,)
+    stakes: Floats  # (n,) the share of life that a unit of error in the log stands for
+    folds: Ints  # (n,)
+
+
+@dataclass(frozen=True, eq=False)
+class _Setting:
+    miss: float
     sharpness: float
-    design: Floats  # (examples, centres)
-    penalty: Floats  # (centres, centres)
+    ridge: float
+    lean: float
 
 
-def fit_regression(features: Floats, targets: Floats, folds: Ints) -> tuple[Regression, Floats]:
+def fit_regression(examples: Examples) -> tuple[Regression, Floats]:
     """The regression, and what it predicts of each example when the example's fold is left out."""
+    features, weights = np.column_stack([examples.features, examples.medians]), examples.weights
     ranks = _ranks(features)
     points = ranks.of(features)
-    chosen = np.unique(((spread_draws(CENTRES) - 0.02) / 0.96 * len(points)).astype(np.intp))
+    chosen = np.unique((golden(CENTRES) * len(points)).astype(np.intp))
     apart = distances(points, points[chosen])
-    intercept = float(targets.mean())
-    targets = targets - intercept
-    kernel, ridge = _tuned(apart, chosen, targets, folds)
+    best = min(_settings(examples, apart, chosen), key=lambda setting: setting.miss)
+    design, penalty = _kernel(apart, chosen, best.sharpness)
+    penalty *= best.ridge
+    targets = examples.targets - best.lean * examples.medians
+    intercept = float(np.average(targets, weights=weights))
+    targets -= intercept
 
-    held_out, nearest = np.zeros((2, len(targets)))
-    for fold in np.unique(folds):
-        out = folds == fold
-        coefficients = _to_median(kernel.design[~out], ridge * kernel.penalty, targets[~out])
-        held_out[out] = intercept + kernel.design[out] @ coefficients
+    held_out, nearest = intercept + best.lean * examples.medians, np.zeros(len(targets))
+    for out in _masks(examples.folds):
+        held_out[out] += design[out] @ _to_median(
+            design[~out], penalty, targets[~out], weights[~out]
+        )
         nearest[out] = apart[out][:, ~out[chosen]].min(axis=1, initial=1.0)
-    coefficients = _to_median(kernel.design, ridge * kernel.penalty, targets)
-    reach = max(float(np.quantile(nearest, 0.98)), 0.01)
-    fitted = Regression(ranks, points[chosen], coefficients, intercept, kernel.sharpness, reach)
-    return fitted, held_out
+    regression = Regression(
+        ranks=ranks,
+        centres=points[chosen],
+        coefficients=_to_median(design, penalty, targets, weights),
+        intercept=intercept,
+        lean=best.lean,
+        sharpness=best.sharpness,
+        reach=max(float(np.quantile(nearest, 0.98)), 0.01),
+    )
+    return regression, held_out
 
 
 def _ranks(features: Floats) -> Ranks:
@@ -57,29 +82,49 @@ def _ranks(features: Floats) -> Ranks:
     return Ranks(knots, ranks)
 
 
-def _tuned(apart: Floats, chosen: Ints, targets: Floats, folds: Ints) -> tuple[_Kernel, float]:
-    """The kernel and ridge whose least-squares fits miss the held-out folds by least."""
-    masks = [folds == fold for fold in np.unique(folds)]
-    misses: dict[tuple[_Kernel, float], float] = {}
+def _kernel(apart: Floats, chosen: Ints, sharpness: float) -> tuple[Floats, Floats]:
+    """The design (examples, centres), and the penalty (centres, centres) on its coefficients."""
+    design = np.exp(-sharpness * apart)
+    return design, design[chosen] + 1e-6 * np.eye(len(chosen))
+
+
+def _masks(folds: Ints) -> list[Bools]:
+    return [folds == fold for fold in np.unique(folds)]
+
+
+def _settings(examples: Examples, apart: Floats, chosen: Ints) -> Iterator[_Setting]:
+    """Every setting, with how far its least-squares fits miss the held-out folds.
+
+    A fit is judged both alone and averaged with the members, since it may be used either way.
+    """
+    roots = np.sqrt(examples.weights)[:, None]
+    targets = examples.targets[:, None] - examples.medians[:, None] * LEANS
+    targets = roots * (targets - np.average(targets, axis=0, weights=examples.weights))
+    unaided = roots * (examples.targets - examples.medians)[:, None]
+    stakes = roots[:, 0] * examples.stakes
     for sharpness in SHARPNESSES:
-        design = np.exp(-sharpness * apart)
-        kernel = _Kernel(sharpness, design, design[chosen] + 1e-6 * np.eye(len(chosen)))
+        design, penalty = _kernel(apart, chosen, sharpness)
+        design *= roots
         gram, moment = design.T @ design, design.T @ targets
-        parts = [(design[out], targets[out]) for out in masks]
-        rests = [(gram - x.T @ x, moment - x.T @ y, x, y) for x, y in parts]
-        for ridge, (rest_gram, rest_moment, x, y) in product(RIDGES, rests):
-            errors = y - x @ np.linalg.solve(rest_gram + ridge * kernel.penalty, rest_moment)
-            misses[kernel, ridge] = misses.get((kernel, ridge), 0.0) + np.abs(errors).sum()
-    return min(misses, key=misses.__getitem__)
+        misses = np.zeros((len(RIDGES), len(LEANS), 2))
+        for out in _masks(examples.folds):
+            x, y = design[out], targets[out]
+            rest_gram, rest_moment = gram - x.T @ x, moment - x.T @ y
+            for miss, ridge in zip(misses, RIDGES, strict=True):
+                errors = y - x @ np.linalg.solve(rest_gram + ridge * penalty, rest_moment)
+                both = np.stack([errors, (errors + unaided[out]) / 2], axis=-1)
+                miss += np.tensordot(stakes[out], np.abs(both), 1)
+        for miss, (ridge, lean) in zip(misses.min(-1).flat, product(RIDGES, LEANS), strict=True):
+            yield _Setting(float(miss), sharpness, ridge, float(lean))
 
 
-def _to_median(design: Floats, penalty: Floats, targets: Floats) -> Floats:
-    """Ridge regression, reweighted toward least absolute error."""
-    weights = np.ones(len(targets))
+def _to_median(design: Floats, penalty: Floats, targets: Floats, given: Floats) -> Floats:
+    """Weighted ridge regression, reweighted toward least absolute error."""
+    weights = given
     for _ in range(REWEIGHTINGS + 1):
         scaled = design * np.sqrt(weights)[:, None]
         coefficients = np.linalg.solve(scaled.T @ scaled + penalty, design.T @ (weights * targets))
         errors = np.abs(targets - design @ coefficients)
-        weights = 1 / np.maximum(errors, np.median(errors) + 1e-9)
-        weights /= weights.mean()
+        weights = given / np.maximum(errors, np.median(errors) + 1e-9)
+        weights *= given.sum() / weights.sum()
     return np.asarray(coefficients, float)

@@ -44,6 +44,11 @@ def at_last_sight(prior: Prior, curves: Sequence[Curve]) -> Outlook:
     return rehearse(prior, curves, np.arange(len(cuts)), cuts, np.array([c.life for c in curves]))
 
 
+def golden(count: int) -> Floats:
+    """Numbers that fill 0 to 1 more evenly than random ones do."""
+    return (0.5 + np.arange(count) * (5**0.5 - 1) / 2) % 1
+
+
 def spread_draws(count: int) -> Floats:
-    """Probabilities that fill their range more evenly than random ones: the golden sequence."""
-    return 0.02 + 0.96 * ((0.5 + np.arange(count) * (5**0.5 - 1) / 2) % 1)
+    """Probabilities at which to draw lives, short of the far tails."""
+    return 0.02 + 0.96 * golden(count)

@@ -21,13 +21,21 @@ STRATA = 20
 SCORES = 6
 FEWEST_WHOLE = 3
 MOST_CURVES = 400
-NEIGHBOURS = 10
-REACH = 0.4
-"""A stratum learns from lives within about this many standard deviations of its own."""
-LENGTH = 0.3
-KEEP = 0.005
+
+REACH, NEIGHBOURS = 0.4, 10
+"""A stratum learns from lives within this many standard deviations of its own, or this many."""
+
 MARGIN = 0.7
-FLOOR = 0.01
+"""Strata reach at least this many standard deviations past the lives that were seen."""
+
+RESIDUAL_LENGTH = 0.3
+"""As a share of the stratum's life."""
+
+RESIDUAL_SHARE = 0.005
+"""Of the neighbours' variance: a new component strays from their components by this much more."""
+
+LIFE_SD = 0.01
+"""No scores tell a life more exactly than this share."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,15 +155,17 @@ def _stratum(
 
     unexplained = variance * (np.sum(standard**2, axis=0) - np.sum(loadings**2, axis=0))
     noise = training.bin_noise
-    residual = np.maximum(gaussian_filter1d(unexplained, 3) - noise, 0.0) + KEEP * variance
+    residual = (
+        np.maximum(gaussian_filter1d(unexplained, 3) - noise, 0.0) + RESIDUAL_SHARE * variance
+    )
     return Member(
         end=end,
         mean=mean,
         loadings=loadings * np.sqrt(variance),
         noise_variance=noise * training.usual_count,
         residual_sd=np.sqrt(residual),
-        residual_length=LENGTH * float(np.exp(centre)),
-        life=LogLife(centre, slopes, max(weights @ offsets**2 - slopes @ slopes, 0.0) + FLOOR**2),
+        residual_length=RESIDUAL_LENGTH * float(np.exp(centre)),
+        life=LogLife(centre, slopes, max(weights @ offsets**2 - slopes @ slopes, 0.0) + LIFE_SD**2),
     )
 
 

@@ -44,8 +44,8 @@ class Truth:
         return 1.0 * ((logs[:, LOW] <= self.logs) & (self.logs <= logs[:, HIGH]))
 
     def losses(self, logs: Floats) -> Floats:
-        """The weighted interval score of the median and the 90 % interval, as a share of life."""
-        levels = [LOW, MEDIAN, HIGH]
+        """The weighted interval score of the median and four intervals up to 90 %, in lives."""
+        levels = slice(LOW, HIGH + 1)
         over = (from_logs(logs[:, levels]) + (self.ages - self.lives)[:, None]) / self.lives[
             :, None
         ]

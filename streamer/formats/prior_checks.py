@@ -57,14 +57,15 @@ def _check_calibration(calibration: Calibration) -> None:
 
 def _check_readout(readout: Readout) -> None:
     regression, ranks = readout.regression, readout.regression.ranks
-    centres, knots = len(regression.centres), (FEATURES, KNOTS)
+    centres, knots = len(regression.centres), (FEATURES + 1, KNOTS)
     _check_calibration(readout.calibration)
     _within("the read-out's pulls", readout.pulls, 0.0, 1.0, (len(STAGES),))
     _within("the read-out's scales", [readout.density, regression.reach], 1e-9, 1e3)
+    _within("the read-out's lean", regression.lean, 0.0, 1.0)
     _within("the read-out's sharpness", regression.sharpness, 0.0, 1e3)
     _within("the read-out's intercept", regression.intercept, -30, 30)
     _count("the read-out's centres", regression.centres, 1, MAX_CENTRES)
-    _within("the read-out's centres", regression.centres, -11, 11, (centres, FEATURES))
+    _within("the read-out's centres", regression.centres, -11, 11, (centres, FEATURES + 1))
     _within("the read-out's coefficients", regression.coefficients, -1e9, 1e9, (centres,))
     _within("the read-out's ranks", ranks.ranks, 0.0, 1.001, knots)
     _within("the read-out's knots", ranks.knots, shape=knots)

@@ -36,21 +36,22 @@ def distances(points: Floats, centres: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """intercept + Σ coefficient · exp(−sharpness · distance to its centre)"""
+    """intercept + lean · the members' median + Σ coefficient · exp(−sharpness · distance)"""
 
     ranks: Ranks
-    centres: Floats  # (centres, features)
+    centres: Floats  # (centres, features), the last of which is that median
     coefficients: Floats  # (centres,)
     intercept: float
+    lean: float
     sharpness: float
     reach: float  # hardly any example in the history was further than this from every centre
 
-    def predict(self, features: Floats) -> tuple[Floats, Floats]:
+    def predict(self, features: Floats, medians: Floats) -> tuple[Floats, Floats]:
         """Log residual lives (n,), and from 1 to 0 how like the examples these features are."""
-        apart = distances(self.ranks.of(features), self.centres)
+        apart = distances(self.ranks.of(np.column_stack([features, medians])), self.centres)
         familiar = np.clip(2 - apart.min(axis=1) / (2 * self.reach), 0.0, 1.0)
         logs = self.intercept + np.exp(-self.sharpness * apart) @ self.coefficients
-        return np.clip(logs, -30, 30), familiar
+        return np.clip(logs + self.lean * medians, -30, 30), familiar
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,7 @@ class Readout:
         A regression knows only what it has seen, so trust fades for a signal unlike the history's,
         and for one read far less often or only from mid-life.
         """
-        targets, familiar = self.regression.predict(features)
+        targets, familiar = self.regression.predict(features, logs[:, MEDIAN])
         medians = pulled(logs[:, MEDIAN], targets, ages, self.pulls)
         watched = np.clip(3 * density / self.density - 1.5, 0.0, 1.0)
         return self.calibration.apply(logs, medians, ages), familiar * watched
