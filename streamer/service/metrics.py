@@ -38,11 +38,11 @@ _PER_COMPONENT = {
 
 
 def render_metrics(service: Service) -> bytes:
-    return generate_latest(_Scrape(service))
+    return generate_latest(Scrape(service))
 
 
 @dataclass(frozen=True)
-class _Scrape(Collector):
+class Scrape(Collector):
     """Read when Prometheus asks, so that a reading's path pays nothing for metrics."""
 
     service: Service

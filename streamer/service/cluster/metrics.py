@@ -9,7 +9,7 @@ from prometheus_client.registry import Collector
 
 from streamer.service.cluster.roles import all_roles
 from streamer.service.cluster.worker import Worker
-from streamer.service.metrics import _Scrape
+from streamer.service.metrics import Scrape
 
 
 def render_metrics(worker: Worker) -> bytes:
@@ -23,7 +23,7 @@ class _Roles(Collector):
     def collect(self) -> Iterator[Metric]:
         worker, merged = self.worker, dict[str, Metric]()
         for role, holder in worker.holders.items():
-            for family in _Scrape(holder).collect():
+            for family in Scrape(holder).collect():
                 if family.name.startswith("streamer_"):
                     samples, family.samples = family.samples, []
                     merged.setdefault(family.name, family).samples += [
