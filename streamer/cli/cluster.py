@@ -1,6 +1,8 @@
 """`streamer cluster`, and what `streamer run` does when the settings have a [cluster] table."""
 
 import asyncio
+import logging
+import signal
 from collections.abc import Awaitable, Callable, Iterable
 from contextlib import AsyncExitStack
 from pathlib import Path
@@ -43,13 +45,13 @@ def start(
     ] = None,
 ) -> None:
     """Start three NATS servers and some workers on this machine, to try a cluster."""
-    import logging
-
     from streamer.service.cluster.trial import trial
-    from streamer.service.eventloop import run_until_signalled
+    from streamer.service.eventloop import on_signal, run_until_signalled
     from streamer.service.logs import configure_logs
 
     async def run(folder: Path, prior: Path) -> None:
+        if hasattr(signal, "SIGHUP"):  # a closed terminal must not leave the servers running
+            on_signal(signal.SIGHUP, lambda: signal.raise_signal(signal.SIGTERM))
         errors.print("Starting three servers and the workers.")
         async with trial(folder, prior, topic, broker, workers) as started:
             _introduce(started)

@@ -17,21 +17,11 @@ from streamer.service.cluster.calls import Unanswered, call
 from streamer.service.cluster.metrics import render_metrics
 from streamer.service.cluster.roles import Role, all_roles, partition_of, partitions
 from streamer.service.cluster.worker import Worker
+from streamer.web import views
 from streamer.web.listing import list_alerts, list_components
 from streamer.web.monitor import Monitor
 from streamer.web.pacing import Pace
 from streamer.web.questions import Question
-from streamer.web.views import (
-    AlertPage,
-    AlertQuery,
-    ComponentPage,
-    ComponentQuery,
-    Detail,
-    EngineHealth,
-    FleetSummary,
-    Query,
-    Summary,
-)
 
 DEEPEST_ROW = 10_000
 _PATIENCE = {"demand": 300.0, "command": 30.0}
@@ -48,10 +38,10 @@ class ClusterMonitor(Monitor):
         self._cluster = worker.bus.cluster
         self._pace = Pace(share=0.1, burst=0.5)
 
-    async def summary(self) -> Summary:
+    async def summary(self) -> views.Summary:
         roles = all_roles(self._cluster)
-        parts = await self._ask_each(roles, Summary, "summary")
-        fleets: dict[str, list[FleetSummary]] = {}
+        parts = await self._ask_each(roles, views.Summary, "summary")
+        fleets: dict[str, list[views.FleetSummary]] = {}
         for part in parts.values():
             for fleet in part.fleets:
                 fleets.setdefault(fleet.name, []).append(fleet)
@@ -65,19 +55,21 @@ class ClusterMonitor(Monitor):
             problem=problems[0] if problems else None,
         )
 
-    async def components(self, query: ComponentQuery) -> ComponentPage:
-        pages = await self._pages(ComponentPage, "components", query)
+    async def components(self, query: views.ComponentQuery) -> views.ComponentPage:
+        pages = await self._pages(views.ComponentPage, "components", query)
         fleets = self._worker.pipeline.engine.fleets
         lives = {name: fleet.prior.typical_life for name, fleet in fleets.items()}
         rows = [row for page in pages for row in page.components if row.fleet in lives]
         return replace(list_components(rows, query, lives), total=sum(p.total for p in pages))
 
-    async def component(self, name: str) -> Detail | None:
-        found: Detail | None = await self._ask(self._home(name), Detail | None, "component", name)
+    async def component(self, name: str) -> views.Detail | None:
+        found: views.Detail | None = await self._ask(
+            self._home(name), views.Detail | None, "component", name
+        )
         return found
 
-    async def alerts(self, query: AlertQuery) -> AlertPage:
-        pages = await self._pages(AlertPage, "alerts", query)
+    async def alerts(self, query: views.AlertQuery) -> views.AlertPage:
+        pages = await self._pages(views.AlertPage, "alerts", query)
         rows = [row for page in pages for row in page.alerts]
         return replace(list_alerts(rows, query), total=sum(page.total for page in pages))
 
@@ -88,8 +80,8 @@ class ClusterMonitor(Monitor):
         total: Demand = reduce(operator.add, await asyncio.gather(*asked))
         return total
 
-    async def health(self) -> list[EngineHealth]:
-        parts = await self._ask_each(all_roles(self._cluster), list[EngineHealth], "health")
+    async def health(self) -> list[views.EngineHealth]:
+        parts = await self._ask_each(all_roles(self._cluster), list[views.EngineHealth], "health")
         holder = self._worker.holder_of
         return [replace(own, name=f"{role} on {holder(role)}") for role, (own,) in parts.items()]
 
@@ -106,7 +98,7 @@ class ClusterMonitor(Monitor):
     def _home(self, component: str) -> Role:
         return partition_of(component, self._cluster)
 
-    async def _pages(self, kind: type[T], method: str, query: Query) -> list[T]:
+    async def _pages(self, kind: type[T], method: str, query: views.Query) -> list[T]:
         if query.offset + query.limit > DEEPEST_ROW:
             raise StreamerError(
                 f"A cluster lists the first {DEEPEST_ROW:,} rows. Search, or turn the order round."

@@ -52,8 +52,11 @@ class Journal:
 
     async def load(self) -> None:
         """Without a claim, this gives the state at one moment while its writer goes on."""
-        while not await self._replay(await self.stream.extent()):
-            pass
+        while True:
+            extent = await self.stream.extent()
+            # A server that has just lost the lead may answer, and not know of our claim yet.
+            if extent.stop > self._last and await self._replay(extent):
+                return
 
     async def write(self, record: Record) -> None:
         self._log_size += await self._append(record, checkpoint=False)

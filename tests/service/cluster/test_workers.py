@@ -3,6 +3,7 @@
 import asyncio
 import json
 import re
+import shutil
 import signal
 import subprocess
 from contextlib import asynccontextmanager, closing, suppress
@@ -33,7 +34,7 @@ from streamer.web.cluster import ClusterMonitor
 from streamer.web.local import LocalMonitor
 from streamer.web.questions import answer_questions
 from streamer.web.views import AlertQuery, ComponentQuery
-from tests.rig import is_listening
+from tests.rig import is_listening, require
 
 FEED = [
     Message(f"sensors/{hall}/p{n}", json.dumps({"age": age, "value": 2 + n * age / 5e3}).encode())
@@ -186,7 +187,17 @@ def test_login_and_tls(cli, prior_file, tmp_path, monkeypatch):
     key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
     subject = "-subj", "/CN=nats", "-addext", "subjectAltName=IP:127.0.0.1"
     curve = "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes"
-    command = ["openssl", "req", "-x509", *curve, *subject, "-keyout", key, "-out", certificate]
+    command = [
+        require(shutil.which("openssl"), "OpenSSL"),
+        "req",
+        "-x509",
+        *curve,
+        *subject,
+        "-keyout",
+        key,
+        "-out",
+        certificate,
+    ]
     subprocess.run(command, check=True, capture_output=True)
     flags = "--user", "u", "--pass", "s3cret", "--tls", "--tlscert", certificate, "--tlskey", key
 
