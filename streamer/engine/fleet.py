@@ -99,7 +99,7 @@ class Fleet:
             silence = unheard if stale else min(unheard, max(now - self.listening_since, 0.0))
             if isinstance(life.meter, Calendar) and (stale or unheard >= self._quiet(life)):
                 elapsed = unheard * life.scale
-        slot, rate = self.roster.slots[life.component], life.rate(self.prior.bin_width)
+        slot, rate = self.roster.slots[life.component], life.rate(self.prior)
         return Standing(life, slot, life.age, life.readings, life.time, rate, silence, elapsed)
 
     def _screen(self, life: Life, reading: Reading, wear: float, now: float | None) -> None:

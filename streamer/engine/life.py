@@ -9,7 +9,9 @@ from streamer.engine.alarms import Alarm
 from streamer.engine.meters import AnyMeter, Calendar, Running
 from streamer.engine.sample import Sample
 from streamer.engine.window import Window
+from streamer.model.prior import Prior
 from streamer.model.reading import Reading
+from streamer.model.units import SECONDS
 
 
 class Start(Struct, frozen=True):
@@ -99,14 +101,18 @@ class Life(Struct, omit_defaults=True, gc=False):
     def age_at(self, position: float) -> float:
         return (position - self.origin) * self.scale
 
-    def rate(self, least_age: float) -> float:
-        """Age gained per second; NaN until that much age has been seen to pass."""
+    def rate(self, prior: Prior) -> float:
+        """Age gained per second; NaN until a bin's width of age has been seen to pass."""
         if isinstance(self.meter, Calendar):
             return self.scale
         if self.first is None or self.time is None or self.time <= self.first[1]:
             return math.nan
         gained = (self.position - self.first[0]) * self.scale
-        return gained / (self.time - self.first[1]) if gained >= least_age else math.nan
+        if gained < prior.bin_width:
+            return math.nan
+        # Hours of use never outrun the clock, however fast a backlog or a replay comes.
+        clock = 1 / SECONDS[prior.age_unit] if prior.age_unit in SECONDS else math.inf
+        return min(gained / (self.time - self.first[1]), clock)
 
     def count(self, sample: Sample) -> None:
         if not self.readings or sample.position >= self.position:

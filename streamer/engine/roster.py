@@ -77,7 +77,7 @@ class Roster:
             self.tracker.add(slots[rows], ages[rows], values[rows])
             latest = {waiting[row][0]: waiting[row] for row in rows.tolist()}
             yield [
-                Standing(life, slot, age, readings, time, life.rate(self.prior.bin_width))
+                Standing(life, slot, age, readings, time, life.rate(self.prior))
                 for slot, _, _, life, age, readings, time in latest.values()
             ]
 

@@ -93,7 +93,7 @@ def demands(fleet: Fleet, period: Span, count: int, now: float | None) -> Iterat
 
 def _lengths(fleet: Fleet, lives: list[Life], period: Span) -> Floats:
     """The age that each life gains in a period."""
-    rates = np.array([life.rate(fleet.prior.bin_width) for life in lives])
+    rates = np.array([life.rate(fleet.prior) for life in lives])
     if np.isfinite(rates).any():  # one that is too new to tell is used like the others
         rates = np.where(np.isfinite(rates), rates, np.nanmedian(rates))
     lengths = fleet.ruler.ahead(period, rates)

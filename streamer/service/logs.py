@@ -4,6 +4,7 @@ import logging
 import sys
 
 import structlog
+from structlog.contextvars import merge_contextvars
 from structlog.typing import EventDict, Processor
 
 from streamer.model.words import printable
@@ -22,7 +23,7 @@ def configure_logs(level: int = logging.INFO) -> None:
             structlog.dev.ConsoleRenderer(exception_formatter=structlog.dev.plain_traceback),
         ]
     structlog.configure(
-        processors=[structlog.processors.add_log_level, *renderers],
+        processors=[merge_contextvars, structlog.processors.add_log_level, *renderers],
         wrapper_class=structlog.make_filtering_bound_logger(level),
         logger_factory=lambda *_: structlog.PrintLogger(sys.stderr),
     )

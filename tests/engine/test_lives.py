@@ -158,3 +158,11 @@ def test_what_lies_past_the_priors_reach_is_said_to_be_unknown(bench, prior):
     assert (estimate.p_fail, estimate.replace_in) == ({"14d": None}, None)
     assert "is not known" in next(a.message for a in running.of(Alert) if a.rule == "critical")
     assert coming_failures(running.fleet, Span("14d"), 2, None)[0].expected == 1
+
+
+def test_a_burst_of_old_readings_does_not_bring_the_failure_date_forward(bench, pump):
+    running = bench().send(*aged(pump[:20])).wait(1).send(*aged(pump[20:40]))
+    estimate = running.estimate
+    assert (estimate.failure_time - estimate.time).total_seconds() == pytest.approx(
+        estimate.rul * 3600
+    )
