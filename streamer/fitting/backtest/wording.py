@@ -49,7 +49,7 @@ def cautions(summary: Summary) -> list[str]:
         lines.append(
             "Components that have not failed cannot be scored, so the figures lean toward short "
             f"lives. They have already outlived {summary.survivors_outlived:.0%} of their upper "
-            f"bounds; up to {(1 - summary.confidence) / 2 * 100:g}% is as it should be."
+            f"bounds; a sound prior gives about {(1 - summary.confidence) / 2 * 100:g}% or less."
         )
     return lines
 
@@ -65,8 +65,8 @@ def accuracy_sheet(summary: Summary) -> Sheet:
         [*rows, ["All", *_beside(ours.overall, theirs.overall)]],
         "In brackets: a Weibull on age alone. Error and interval score are shares of the true "
         f"life, and lower is better. Alpha-lambda counts estimates within {ALPHA:.0%} of the life "
-        f"left. Prognostic horizon: estimates stay within {HORIZON_BAND:.0%} of the true life for "
-        f"its last {ours.prognostic_horizon:.0%} ({theirs.prognostic_horizon:.0%}).",
+        f"left. Prognostic horizon: the median component stays predicted within {HORIZON_BAND:.0%} "
+        f"for the last {ours.prognostic_horizon:.0%} ({theirs.prognostic_horizon:.0%}) of life.",
     )
 
 

@@ -19,7 +19,7 @@ class Size(NamedTuple):
 HALF = Size(420, 270, 6)
 THIRD = Size(330, 230, 6)
 
-_TOP, _RIGHT, _BOTTOM = 24, 14, 40
+_TOP, _RIGHT, _BOTTOM = 24, 18, 40
 _DIGIT = 7  # the width of one
 
 

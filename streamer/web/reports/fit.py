@@ -65,7 +65,8 @@ def _headlines(prior: Prior, records: Sequence[Record], lives: Sequence[Life]) -
         ("Components", f"{len(records):,}", f"{failed:,} failed"),
         ("Readings", f"{readings:,}", f"about {number(readings // len(records))} each"),
         ("Median life", median, unit),
-        ("Nine lives in ten", f"{low} to {high}", unit),
+        ("One in twenty fails by", low, unit),
+        ("One in twenty outlasts", high, unit),
     )
 
 
@@ -102,8 +103,12 @@ def _histories(prior: Prior, records: Sequence[Record], age: Axis) -> Element:
     usual = np.nanquantile(np.concatenate([curve.levels for curve in curves]), [0.002, 0.998])
     failed = float(prior.indicator.to_level(np.array(prior.scale.failed)))
     chart = Chart(age, Axis.around(level_title(prior), usual, prior.new_level, failed))
-    ages = np.linspace(0, min(age.high, prior.max_age), 120)
-    low, median, high = prior.band(ages, _CENTRAL).T
+    ages = np.linspace(0, min(age.high, prior.max_age), 240)
+    band = prior.band(ages, _CENTRAL).T
+    # Past the level of failure, a prior says nothing that is used.
+    sound = (band - failed) * prior.scale.span < 0
+    low, median, high = np.where(sound, band, failed)
+    median[1:][~sound[1, :-1]] = np.nan
     chart.band("interval", ages, low, high)
     for curve in curves:
         chart.line("history", curve.ages, curve.levels, curve.component)
@@ -157,7 +162,7 @@ def _mode(prior: Prior, member: Member, ages: Floats, loading: Floats) -> Chart:
     # What a path does long after it has failed is of no account.
     wear = (signals - prior.scale.new) / prior.scale.span
     shown = prior.indicator.to_level(prior.scale.new + wear.clip(-1, 1.3) * prior.scale.span)
-    age = Axis(in_unit("Age", prior.age_unit), 0, ages[-1])
+    age = Axis(in_unit("Age", prior.age_unit), 0, min(ages[-1], 1.5 * prior.typical_life))
     chart = Chart(age, Axis.around(level_title(prior), shown), THIRD)
     return (
         chart.line("readings", ages, plus)

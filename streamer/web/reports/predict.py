@@ -40,8 +40,8 @@ def predict_report(fleet: Fleet, estimates: Sequence[Estimate]) -> str:
     states = Counter(estimate.state for estimate in ordered)
     doubtful = sum(estimate.outlived or estimate.unlike_fleet for estimate in ordered)
     doubt = (
-        f"{doubtful:,} of the components are unlike the fleet that the prior was fitted on, or "
-        "older than any in it, so their estimates may be off. The table marks them."
+        f"The estimate may be off for {doubtful:,} of {len(ordered):,}, marked in the table: they "
+        "are unlike the fleet that the prior was fitted on, or older than any in it."
     )
     return page(
         "Forecast",
@@ -167,6 +167,7 @@ def _failures(fleet: Fleet) -> Element:
     header = [in_unit("Within", fleet.prior.age_unit), "Failures", "Interval"]
     return section(
         "Spares",
-        "Failures to expect among the components now in service.",
+        "Failures to expect among the components now in service. One that is past the reach of the "
+        "prior counts as due.",
         tag("div.halves", chart.figure("Coming failures"), table("Failures", header, rows)),
     )
