@@ -23,10 +23,12 @@ MAX_LINE = 2**25
 HEAD = 2**16
 """So many characters tell a recording from a table."""
 
+_WILD = re.compile("[+#\0]")
+_PAYLOAD_KEYS = (*BASE64_KEYS, *PAYLOAD_KEYS)
 _TIME_KEYS = ("time", "timestamp", "timestamp_ms", "tst", "ts", "received_at", "datetime", "date")
 
 
-class Recorded(msgspec.Struct, frozen=True):
+class Recorded(msgspec.Struct, frozen=True, gc=False):
     topic: str
     payload: bytes
     time: float | None = None  # Unix time of arrival
@@ -112,14 +114,14 @@ def _message(row: dict[str, Any], zone: tzinfo) -> Recorded:
     return Recorded(
         _topic(row.get("topic")),
         _payload(row),
-        _time(next((row[key] for key in _TIME_KEYS if key in row), None), zone),
+        _time(row.get(next(filter(row.__contains__, _TIME_KEYS), "time")), zone),
         {"1": 1, "2": 2}.get(str(qos)[:1], 0),
         str(retain).lower() in ("true", "1", "1.0"),
     )
 
 
 def _topic(topic: object) -> str:
-    if not isinstance(topic, str) or not 0 < len(topic) < 2**14 or re.search("[+#\0]", topic):
+    if not isinstance(topic, str) or not 0 < len(topic) < 2**14 or _WILD.search(topic):
         raise ValueError("the message has no topic that MQTT allows. Mend or remove it")
     if topic.isascii():
         return topic
@@ -131,7 +133,7 @@ def _topic(topic: object) -> str:
 
 
 def _payload(row: dict[str, Any]) -> bytes:
-    key = next((key for key in (*BASE64_KEYS, *PAYLOAD_KEYS) if key in row), None)
+    key = next(filter(row.__contains__, _PAYLOAD_KEYS), None)
     if key is None:
         raise ValueError("the message has no payload. Mend or remove it")
     payload = row[key]

@@ -38,7 +38,8 @@ def clocked(
         has_age, has_counter = (~np.isnan(each[measured]) for each in (ages, counters))
         clock = "age" if has_age.any() else "counter" if has_counter.any() else "calendar"
     if clock == "counter":
-        ages = _by_component(codes, times, _counted, np.where(np.isnan(counters), ages, counters))
+        counts: Floats = np.where(np.isnan(counters), ages, counters)
+        ages = _by_component(codes, times, _counted, counts)
     elif clock == "running":
         ages, unit = _by_component(codes, times, _run_hours, np.c_[times, running]), "hours"
     elif clock == "calendar":

@@ -96,12 +96,13 @@ def check_told_apart(columns: Columns, keys: list[str]) -> None:
     """Refuse where a column of text that has no role is all that tells rows apart."""
     others = [name for name in columns.of(Kind.TEXT) if not is_named(name, names.REMARK)]
     others = [name for name in others if columns.distinct(name) > 1]
-    if others and 1.5 * (told := columns.distinct(*keys)) < len(columns.table.lines):
-        for name in (name for name in others if columns.distinct(*keys, name) > 1.5 * told):
-            raise StreamerError(
-                f"{columns.table.name}: rows with the same {listed(keys)} differ in {name!r}. "
-                f"If it names sensors, give --sensor-column. If components, give {_FLAG}."
-            )
+    if not others or (enough := 1.5 * columns.distinct(*keys)) >= len(columns.table.lines):
+        return
+    if name := next((name for name in others if columns.distinct(*keys, name) > enough), None):
+        raise StreamerError(
+            f"{columns.table.name}: rows with the same {listed(keys)} differ in {name!r}. "
+            f"If it names sensors, give --sensor-column. If components, give {_FLAG}."
+        )
 
 
 def with_joined_names(table: Table, given: str | None) -> Table:

@@ -28,7 +28,7 @@ from streamer.model.units import UNSTATED, canonical
 
 _USUAL = "sensors/{component}"
 _NOT_SENSORS = ("age", "counter", "running", "component", "time", "timestamp", "ts")
-_ANSWERS = r"streamer/(?!command/)|homeassistant/.*/config$"
+_ANSWERS = re.compile("streamer/(?!command/)|homeassistant/.*/config$")
 _COMMAND = re.compile("/command/([^/]+)$")
 _SURVEYED = 5000
 
@@ -52,7 +52,7 @@ def recorded_readings(
         for line, message in messages_in(feed.text[:HEAD], io.StringIO(feed.text), feed.name, zone)
     ]
     if not layout.sources:
-        messages = [(place, m) for place, m in messages if not re.match(_ANSWERS, m.topic)]
+        messages = [each for each in messages if not _ANSWERS.match(each[1].topic)]
     sources = layout.sources or (_usual_source(messages),)
     sources = tuple(replace(s, timezone=s.timezone or layout.timezone) for s in sources)
     stated = next((source.age_unit for source in sources if source.age_unit), None)

@@ -11,6 +11,7 @@ from streamer.formats.tables.names import is_named, named, plain
 from streamer.formats.tables.table import Context, Table, listed
 
 _LIFE = (names.INSTALL_TIME, names.FAILURE_TIME, names.REMOVAL_TIME)
+_NO_SENSORS = (names.NO_SENSOR, names.DATE, names.REMARK, *names.COMPONENT[::2], *_LIFE)
 
 
 @dataclass(frozen=True)
@@ -97,18 +98,11 @@ def _time(columns: Columns, component: str | None) -> str:
 
 def _values(columns: Columns, context: Context) -> list[str]:
     wanted = {columns.table.find(name) for name in context.want}
-    others = (
-        names.NO_SENSOR,
-        names.DATE,
-        names.REMARK,
-        *names.COMPONENT[::2],
-        *_LIFE,
-    )
     found = [
         name
         for name in columns.of(Kind.NUMBER)
         if name in wanted
-        or not (is_named(name, *others) or (is_named(name, names.AGE) and len(name) > 1))
+        or not (is_named(name, *_NO_SENSORS) or (is_named(name, names.AGE) and len(name) > 1))
     ]
     if "_value" in columns.free:
         return ["_value"]

@@ -15,13 +15,7 @@ from streamer.formats.tables.names import tidy_name
 from streamer.formats.tables.numbers import learn_decimal_mark
 from streamer.formats.tables.readings import Readings, any_number
 from streamer.formats.tables.roles import Roles, roles_of
-from streamer.formats.tables.table import (
-    Context,
-    Table,
-    check_size,
-    listed,
-    matching,
-)
+from streamer.formats.tables.table import Context, Table, check_size, listed, matching
 from streamer.formats.tables.times import DATED, checked_times, times_in, with_clocks
 from streamer.model.arrays import Floats
 
@@ -37,7 +31,9 @@ def readings_in(table: Table, context: Context, *, has_twin: bool) -> Readings:
         )
     roles = _with_sensor_as_component(table, roles, context, has_twin)
     wide = _is_wide(roles, context, has_twin)
-    if not wide and not roles.sensor:
+    if wide:
+        roles = replace(roles, status=None, installed=None)
+    elif not roles.sensor:
         roles = replace(roles, values=_wanted(roles.values, context))
     learn_decimal_mark(table, [roles.time, *roles.values[:50]], context)
     components, codes = components_in(table, roles)
@@ -140,8 +136,8 @@ def _by_sensor(readings: Readings, table: Table, column: str, context: Context) 
         raise table.fault(nameless, column, "so the reading has no sensor. Name it.")
     chosen = [sensors[place] for place in np.unique(places[measured])]
     asked = [name for name in context.layout.value_columns if not table.find(name)]
-    for name in (name for name in asked if not matching(name, chosen)):
-        raise StreamerError(f"{table.name} has no sensor {name!r}. {nearest(name, chosen[:50])}")
+    if lost := next((name for name in asked if not matching(name, chosen)), None):
+        raise StreamerError(f"{table.name} has no sensor {lost!r}. {nearest(lost, chosen[:50])}")
     chosen = [matching(name, chosen) or name for name in asked] or _wanted(chosen, context)
     check_size(table.name, len(places), len(chosen))
     own = places[:, None] == np.array([sensors.index(name) for name in chosen], int)

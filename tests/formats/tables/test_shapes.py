@@ -50,6 +50,15 @@ def test_estimates_are_those_of_the_clean_table(shape, rows, files, cli, prior_f
     assert f"Read {len(young)} readings of 6 components" in result.err
 
 
+@pytest.mark.parametrize("shape", ["workbook", "parquet", "gzip", "mosquitto_sub_json"])
+def test_replay_tells_tables_from_recordings(shape, rows, files, cli, prior_file):
+    young, flags = [row for row in rows if row[1] <= 500], ("--prior", prior_file, "--json")
+    expected = answers(cli("replay", *files(clean, young), *flags))
+    got = answers(cli("replay", *files(SHAPES[shape], young), *flags))
+    assert len(expected) == 6
+    assert {name: each.expected for name, each in got.items()} == expected
+
+
 @pytest.mark.parametrize("shape", SHAPES)
 def test_a_fit_gets_the_history_of_the_clean_table(shape, rows, files, cli, monkeypatch):
     from streamer.cli import fit
