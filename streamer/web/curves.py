@@ -79,7 +79,8 @@ def _readings(prior: Prior, bins: Bins) -> Readings:
 
 
 def _distribution(assessment: Assessment) -> Distribution:
-    lives = np.linspace(*assessment.quantiles(np.array([0.002, 0.998]))[0], _STEPS + 1)
+    shortest, longest = assessment.quantiles(np.array([0.002, 0.998]))[0]
+    lives = np.linspace(shortest, longest, _STEPS + 1)
     chances = assessment.cdf(lives[None])[0]
     known = np.isfinite(chances)
     return Distribution(lives[known].tolist(), chances[known].tolist())

@@ -15,20 +15,11 @@ from streamer.errors import StreamerError, nearest
 from streamer.service.metrics import render_metrics
 from streamer.service.pipeline import parse_command
 from streamer.service.service import Service
+from streamer.web import views
 from streamer.web.curves import detail
 from streamer.web.listing import by_attention, list_alerts, list_components
 from streamer.web.monitor import Monitor
 from streamer.web.pacing import Pace
-from streamer.web.views import (
-    AlertPage,
-    AlertQuery,
-    ComponentPage,
-    ComponentQuery,
-    Detail,
-    EngineHealth,
-    FleetSummary,
-    Summary,
-)
 
 T = TypeVar("T")
 
@@ -57,10 +48,10 @@ class LocalMonitor(Monitor):
     def _engine(self) -> Engine:
         return self.service.pipeline.engine  # another after each reload
 
-    async def summary(self) -> Summary:
+    async def summary(self) -> views.Summary:
         fleets, alerts = await self._answer("census", self._census)
         health = self.service.health
-        return Summary(
+        return views.Summary(
             fleets=fleets,
             alerts=alerts,
             topics=[s.topic for fleet in self.service.settings.fleets for s in fleet.sources],
@@ -68,15 +59,15 @@ class LocalMonitor(Monitor):
             problem=None if health.ok else health.problem or "The broker is not connected.",
         )
 
-    async def components(self, query: ComponentQuery) -> ComponentPage:
-        def page() -> ComponentPage:
+    async def components(self, query: views.ComponentQuery) -> views.ComponentPage:
+        def page() -> views.ComponentPage:
             lives = {name: fleet.prior.typical_life for name, fleet in self._engine.fleets.items()}
             return list_components(self.service.board.estimates.values(), query, lives)
 
         return await self._answer(query, page)
 
-    async def component(self, name: str) -> Detail | None:
-        def look() -> Detail | None:
+    async def component(self, name: str) -> views.Detail | None:
+        def look() -> views.Detail | None:
             found, estimate = self._engine.find(name), self.service.board.estimates.get(name)
             if found is None or estimate is None:
                 return None
@@ -85,7 +76,7 @@ class LocalMonitor(Monitor):
 
         return await self._answer(("component", name), look)
 
-    async def alerts(self, query: AlertQuery) -> AlertPage:
+    async def alerts(self, query: views.AlertQuery) -> views.AlertPage:
         return await self._answer(
             query, lambda: list_alerts(_open_alerts(self._engine.lives()), query)
         )
@@ -98,9 +89,9 @@ class LocalMonitor(Monitor):
                 kept = _keep(self._demands, key, await self._work_out(*key))
             return kept.demand
 
-    async def health(self) -> list[EngineHealth]:
+    async def health(self) -> list[views.EngineHealth]:
         service, health = self.service, self.service.health
-        own = EngineHealth(
+        own = views.EngineHealth(
             time=service.clock(),
             started=health.started,
             broker=str(service.settings.broker),
@@ -140,11 +131,11 @@ class LocalMonitor(Monitor):
 
         return await self._pace.run(answer)
 
-    def _census(self) -> tuple[list[FleetSummary], dict[AlertState, int]]:
+    def _census(self) -> tuple[list[views.FleetSummary], dict[AlertState, int]]:
         states = Counter((e.fleet, e.state) for e in self.service.board.estimates.values())
         alerts = Counter(alert.state for alert in _open_alerts(self._engine.lives()))
         fleets = [
-            FleetSummary(
+            views.FleetSummary(
                 name=name,
                 prior=fleet.prior.name,
                 age_unit=fleet.prior.age_unit,

@@ -4,32 +4,24 @@ from typing import Protocol
 
 from streamer.engine.events import Reply
 from streamer.engine.spares import Demand
-from streamer.web.views import (
-    AlertPage,
-    AlertQuery,
-    ComponentPage,
-    ComponentQuery,
-    Detail,
-    EngineHealth,
-    Summary,
-)
+from streamer.web import views
 
 
 class Monitor(Protocol):
     """Any method may raise a `StreamerError`, whose message is shown to the user."""
 
-    async def summary(self) -> Summary: ...
+    async def summary(self) -> views.Summary: ...
 
-    async def components(self, query: ComponentQuery) -> ComponentPage: ...
+    async def components(self, query: views.ComponentQuery) -> views.ComponentPage: ...
 
-    async def component(self, name: str) -> Detail | None: ...
+    async def component(self, name: str) -> views.Detail | None: ...
 
-    async def alerts(self, query: AlertQuery) -> AlertPage: ...
+    async def alerts(self, query: views.AlertQuery) -> views.AlertPage: ...
 
     async def demand(self, fleet: str, period: str, count: int) -> Demand:
         """The failures in `count` periods, each a span such as `30d`. Slow in a large fleet."""
 
-    async def health(self) -> list[EngineHealth]: ...
+    async def health(self) -> list[views.EngineHealth]: ...
 
     async def command(self, component: str, payload: bytes) -> Reply:
         """Obey a command, written as on the command topic, and answer once it is stored."""

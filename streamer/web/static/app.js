@@ -30,7 +30,7 @@ function App() {
   if (status === 401) return html`<${SignIn} />`;
   const lost = error && time && `${error} This page is as it was on ${date(time)}. Trying again.`;
   const trouble = lost || (summary?.problem && `Estimates may be out of date. ${summary.problem}`);
-  const connection = error ? "Disconnected" : trouble ? "No readings" : "Live";
+  const connection = error ? "Disconnected" : trouble ? "Not live" : "Live";
   return html`
     <${Header} page=${page} waiting=${waiting} connection=${status === undefined ? "" : connection} />
     ${trouble && html`<div class="banner" role="alert"><p><${Icon} state="warning" />${trouble}</p></div>`}

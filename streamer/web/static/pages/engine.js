@@ -7,11 +7,19 @@ import { count, date, duration, number } from "../words.js";
 
 const RATE_OVER = 10;
 
+const total = (counts) => Object.values(counts).reduce((a, b) => a + b, 0);
+const stateOf = (health) => (health.connected && !health.problem ? "ok" : "warning");
+const lag = ({ lag }) => (lag < 2 ? `${Math.round(1000 * lag)} ms` : duration(lag));
+
 export function Engine({ summary }) {
   const { data, error } = useLive("health");
   return html`
     <div class="heading"><h1>Engine</h1></div>
-    ${data ? data.engines.map((each) => html`<${Health} key=${each.name} health=${each} />`) : html`<${Pending} error=${error} />`}
+    ${!data
+      ? html`<${Pending} error=${error} />`
+      : data.engines.length === 1
+        ? html`<${Health} health=${data.engines[0]} />`
+        : html`<${Cluster} engines=${data.engines} />`}
     <section class="card scroll">
       <h2>Fleets</h2>
       <table>
@@ -22,7 +30,7 @@ export function Engine({ summary }) {
               <th scope="row">${name}</th>
               <td>${prior}</td>
               <td class="number">${number(typical_life)} ${age_unit}</td>
-              <td class="number">${number(Object.values(states).reduce((a, b) => a + b))}</td>
+              <td class="number">${number(total(states))}</td>
             </tr>
           `)}
         </tbody>
@@ -43,13 +51,11 @@ function useRate({ time, started, readings }) {
 
 function Health({ health }) {
   const rate = useRate(health);
-  const ok = health.connected && !health.problem;
-  const rejected = Object.values(health.rejected).reduce((a, b) => a + b, 0);
   const heard = health.last_message;
   return html`
     <section class="card">
       <h2>
-        <${Icon} state=${ok ? "ok" : "warning"} />
+        <${Icon} state=${stateOf(health)} />
         ${health.name && `${health.name}: `}${health.connected ? "Connected" : "Not connected"} to ${health.broker}
         <small>${health.problem ?? `running for ${duration(health.time - health.started)}`}</small>
       </h2>
@@ -61,13 +67,41 @@ function Health({ health }) {
           ${rate != null && `${number(rate)} a second, `}${count(health.components, "component")}
         <//>
         <${Fact} label="Duplicates" value=${number(health.duplicates)}>counted only once<//>
-        <${Fact} label="Set aside" value=${number(rejected)}>could not be used<//>
-        <${Fact} label="Lag" value=${health.lag < 2 ? `${Math.round(1000 * health.lag)} ms` : duration(health.lag)}>
-          from reading to estimate
-        <//>
+        <${Fact} label="Set aside" value=${number(total(health.rejected))}>could not be used<//>
+        <${Fact} label="Lag" value=${lag(health)}>from reading to estimate<//>
         <${Fact} label="Waiting to be sent" value=${number(health.outbox)}>estimates and alerts<//>
       </dl>
     </section>
+  `;
+}
+
+const Cluster = ({ engines }) => html`
+  <section class="card scroll">
+    <table>
+      <thead>
+        <tr>
+          <th>Role</th>
+          ${["Components", "Messages", "Readings", "Per second", "Duplicates", "Set aside", "Lag", "To be sent"].map(
+            (label) => html`<th class="number">${label}</th>`,
+          )}
+        </tr>
+      </thead>
+      <tbody>${engines.map((each) => html`<${Role} key=${each.name} health=${each} />`)}</tbody>
+    </table>
+  </section>
+`;
+
+function Role({ health }) {
+  const { name, problem, connected, components, messages, readings, duplicates, rejected, outbox } = health;
+  const counts = [components, messages, readings, useRate(health) ?? 0, duplicates, total(rejected)];
+  return html`
+    <tr>
+      <th scope="row">
+        <span class="state ${stateOf(health)}"><${Icon} state=${stateOf(health)} />${name}</span>
+        ${" "}<small>${problem ?? (!connected && "not connected")}</small>
+      </th>
+      ${[...counts.map(number), lag(health), number(outbox)].map((cell) => html`<td class="number">${cell}</td>`)}
+    </tr>
   `;
 }
 
