@@ -8,7 +8,7 @@ import typer
 from streamer.cli.console import output
 from streamer.cli.layout import Layout, read_tables, with_layout
 from streamer.cli.learning import Conditions, Method, RunToFailure, Threshold, progress_bar
-from streamer.cli.policy import PolicyFlags, with_policy
+from streamer.cli.policy import PolicyFlags, with_rules
 from streamer.cli.report import ReportPath, write_report
 from streamer.errors import StreamerError, nearest
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 @with_layout
-@with_policy
+@with_rules
 def backtest(
     history: Annotated[list[Path], typer.Argument(help="Tables of past readings.")],
     layout: Layout,

@@ -1,7 +1,7 @@
 """Groups of flags that several commands share, which Typer has no notion of."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import wraps
 from typing import Any
 
@@ -21,12 +21,15 @@ def panel(title: str) -> Callable[..., Any]:
     return flag
 
 
-def flag_group(parameter: str, build: Callable[..., object]) -> Callable[[Command], Command]:
+def flag_group(
+    parameter: str, build: Callable[..., object], without: Collection[str] = ()
+) -> Callable[[Command], Command]:
     """A decorator that gives a command the flags of `build`, and its result as `parameter`.
 
     A command that has its own parameter of the same name as a flag shares it.
     """
-    flags = inspect.signature(build).parameters
+    offered = inspect.signature(build).parameters
+    flags = {name: flag for name, flag in offered.items() if name not in without}
 
     def decorate(command: Command) -> Command:
         own = dict(inspect.signature(command).parameters)

@@ -15,7 +15,7 @@ def _policy(
         str | None, _flag("--warning", "Warn when less life is left. Default: 20%.", "SPAN")
     ] = None,
     critical: Annotated[
-        str | None, _flag("--critical", "The same, for a critical alert. Default: 5%.", "SPAN")
+        str | None, _flag("--critical", "The same, for a critical alert. Default: 10%.", "SPAN")
     ] = None,
     confidence: Annotated[
         float | None, _flag("--confidence", "Of the interval. Default: 0.9.", "P")
@@ -44,3 +44,4 @@ def _policy(
 
 
 with_policy = flag_group("policy", _policy)
+with_rules = flag_group("policy", _policy, without=["horizon"])

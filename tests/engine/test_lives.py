@@ -73,7 +73,7 @@ def test_a_command_with_a_known_id_is_not_repeated(bench, pump):
 
 
 def test_retire_withdraws_everything_and_a_retained_reading_does_not_undo_it(bench, pump):
-    running = bench().send(*aged(pump[:-8]))
+    running = bench().send(*aged(pump[:-12]))
     running.obey("retire")
     assert running.of(Withdrawn) == [Withdrawn("p", "warning"), Withdrawn("p")]
     assert running.engine.changes() == {"p": None}
