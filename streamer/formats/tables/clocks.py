@@ -38,8 +38,8 @@ def clocked(
         has_age, has_counter = (~np.isnan(each[measured]) for each in (ages, counters))
         clock = "age" if has_age.any() else "counter" if has_counter.any() else "calendar"
     if clock == "counter":
-        counts: Floats = np.where(np.isnan(counters), ages, counters)
-        ages = _by_component(codes, times, _counted, counts)
+        np.copyto(counters, ages, where=np.isnan(counters))
+        ages = _by_component(codes, times, _counted, counters)
     elif clock == "running":
         ages, unit = _by_component(codes, times, _run_hours, np.c_[times, running]), "hours"
     elif clock == "calendar":

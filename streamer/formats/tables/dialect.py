@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import lru_cache, partial
 
 from streamer.errors import StreamerError
 from streamer.formats.tables import names
@@ -37,9 +37,8 @@ def separator_of(text: str) -> str:
         cells = (cell.strip() for row in rows if len(row) > 1 for cell in row[:30])
         return sum(is_datum(cell) or names.is_named(cell, *_KNOWN) for cell in cells)
 
-    return max(
-        (each for each in SEPARATORS if any(each in line for line in lines)), key=score, default=","
-    )
+    present = [each for each in SEPARATORS if any(each in line for line in lines)] or [","]
+    return max(present, key=score) if len(present) > 1 else present[0]
 
 
 def numbered_rows(text: str, separator: str, name: str) -> Iterator[tuple[int, list[str]]]:
@@ -59,18 +58,21 @@ def numbered_rows(text: str, separator: str, name: str) -> Iterator[tuple[int, l
         ) from None
 
 
+@lru_cache(2**12)
 def is_datum(cell: str) -> bool:
     return len(cell) <= 64 and (bool(NUMBER.fullmatch(cell)) or is_date(cell))
 
 
 def find_header(rows: Sequence[Row]) -> tuple[list[str] | None, int]:
     """The columns' names, if they have any, and the first row after them that may hold data."""
+    if len(rows) > 2 and _known(rows[0]) > 1 and _could_be_header(rows[0]) and _is_data(rows[1]):
+        rows = rows[:10]  # the usual case needs no search
     data = [n for n, row in enumerate(rows) if _is_data(row)]
     widths = Counter(_filled(rows[n]) for n in data)
     usual = max(widths, key=lambda width: (widths[width], width), default=2)
 
     def merit(n: int) -> tuple[int, bool, int, bool]:
-        known = sum(names.is_named(cell, *_KNOWN) for cell in rows[n][:30])
+        known = _known(rows[n])
         leads = n + 1 in data or _has_units(rows, n)
         return min(known, 2), not _is_comment(rows[n]), _filled(rows[n]) * (known < 2), leads
 
@@ -93,6 +95,10 @@ def find_header(rows: Sequence[Row]) -> tuple[list[str] | None, int]:
         if names.is_named(header[place], names.AGE) and unit.strip("-()[]"):
             header[place] += f" ({unit.strip('()[]')})"
     return header, top + 2
+
+
+def _known(row: Row) -> int:
+    return sum(names.is_named(cell, *_KNOWN) for cell in row[:30])
 
 
 def _filled(row: Row) -> int:

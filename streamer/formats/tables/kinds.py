@@ -37,6 +37,8 @@ def kind_of(cells: pl.Series, column: str) -> Kind:
     sample = cells.sample(min(len(cells), _SAMPLE), seed=0)
     if 2 * sample.cast(pl.Float64, strict=False).count() > len(sample):
         return Kind.NUMBER
+    if all(map(is_date, sample.head(10))):
+        return Kind.DATE
     kinds = Counter(_kind(cell, column) for cell in sample if not re.match(MISSING, cell))
     if not kinds:
         return Kind.NUMBER if cells.str.contains(r"^-?\d").any() else Kind.EMPTY

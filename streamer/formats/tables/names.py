@@ -81,6 +81,7 @@ def tidy_name(name: str) -> str:
     return re.sub(r"^(\d+)\.0$", r"\1", name)
 
 
+@lru_cache(2**12)
 def is_named(name: str, *patterns: re.Pattern[str]) -> bool:
     """With or without a unit of age as its last word, as in `time_h`."""
     words = plain(name)

@@ -185,7 +185,7 @@ def _sum_up(history: History, readings: Readings, context: Context) -> None:
     count = counted(sum(len(record.ages) for record in records), "reading")
     oldest = number(max(record.ages[-1] for record in records))
     unit = "" if history.age_unit == UNSTATED else f" {history.age_unit}"
-    failed = [record.failed for record in records if record.failed is not None]
-    outcome = f"; {sum(failed):,} failed" if failed else ""
+    failed = sum(record.failed is True for record in records)
+    outcome = f"; {failed:,} marked as failed" if failed else ""
     fleet = counted(len(records), "component")
     context.note("", f"Read {count} of {fleet}, aged up to {oldest}{unit}{outcome}.")

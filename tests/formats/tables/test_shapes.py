@@ -52,7 +52,8 @@ def test_estimates_are_those_of_the_clean_table(shape, rows, files, cli, prior_f
 
 @pytest.mark.parametrize("shape", ["workbook", "parquet", "gzip", "mosquitto_sub_json"])
 def test_replay_tells_tables_from_recordings(shape, rows, files, cli, prior_file):
-    young, flags = [row for row in rows if row[1] <= 500], ("--prior", prior_file, "--json")
+    young = sorted((row for row in rows if row[1] <= 500), key=lambda row: row[1])
+    flags = "--prior", prior_file, "--json"
     expected = answers(cli("replay", *files(clean, young), *flags))
     got = answers(cli("replay", *files(SHAPES[shape], young), *flags))
     assert len(expected) == 6
