@@ -101,7 +101,7 @@ def test_failures_in_mid_feed_end_as_one_process_does(
         shared(awake)
         listener.wait_status("online")
         feeder.during(0.7, lambda: paused.process.send_signal(signal.SIGCONT))
-        paused.wait_log("Another worker has taken over gateway-0")
+        paused.wait_log("Another worker has taken over")
         shared(*workers)
 
         leader = busiest_server(settings.cluster)

@@ -11,6 +11,7 @@ from tests.service.cluster.plant import eventually
 
 # isort: split
 from streamer.service.client import Delivery
+from streamer.service.cluster import parcels
 from streamer.service.cluster.gateway import Gateway
 from streamer.service.cluster.journal import Fenced, Journal
 from streamer.service.cluster.parcels import Inbox
@@ -189,3 +190,21 @@ async def test_home_assistant_hears_of_components_from_their_partitions(site, mo
         listener.send("homeassistant/status", "online")
         await eventually(lambda: len(listener.heard[topic]) > heard)
     assert listener.all(topic)[-1]["availability_topic"] == "streamer/status"
+
+
+async def test_a_full_stream_holds_the_gateway_up_and_loses_nothing(site, monkeypatch):
+    monkeypatch.setattr(parcels, "_TRIM_EVERY", 0)
+    stream = Inbox(site.bus, partition_of("a", site.bus.cluster)).stream
+    await site.bus.jetstream.update_stream((await stream.find()).evolve(max_bytes=2000))
+    gateway = await site.gateway()
+
+    async def feed():
+        for age in range(1, 21):
+            await give(gateway, "sensors/a", {"age": age, "value": 2.0})
+
+    feeding = asyncio.create_task(feed())
+    assert "does not store" in await eventually(lambda: gateway.health.problem)
+    async with serving(partition := await site.home_of("a")):
+        await feeding
+        assert (await counted(partition, "a", 20)).readings == 20
+    assert gateway.health.problem is None

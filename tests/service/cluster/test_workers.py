@@ -22,6 +22,7 @@ from streamer.service.broker import Denied
 from streamer.service.client import Delivery
 from streamer.service.cluster.bus import connected
 from streamer.service.cluster.calls import Unanswered, answer_calls, call
+from streamer.service.cluster.journal import Journal
 from streamer.service.cluster.roles import all_roles
 from streamer.service.cluster.worker import Worker
 from streamer.service.runner import together
@@ -236,3 +237,12 @@ def test_one_command_starts_a_cluster_with_its_own_broker(
     finally:
         assert started.stop(signal.SIGINT) == 0, started.text
     assert not any(map(is_listening, ports[:6]))
+
+
+async def test_a_damaged_journal_stops_no_other_role(bus, mosquitto, prior_file):
+    *sound, damaged = all_roles(bus.cluster)
+    await Journal(bus, damaged).stream.append(b"not a page")
+    async with working(settings_for(prior_file, mosquitto), bus.cluster) as worker:
+        await eventually(lambda: worker.served == set(sound))
+        assert not worker.healthy
+        assert str(damaged) in (await ClusterMonitor(worker).summary()).problem
