@@ -16,7 +16,7 @@ METHODS = {
     "surpyval": "SurPyval",
     "trees": "Extra-trees",
 }
-ALERTED = {"severson": "cycles", "filters": "s"}
+ALERTED = {"severson": "cycles", "filters": "s", "bearings": "s"}
 
 
 def tables(results: Results) -> dict[str, str]:
@@ -46,10 +46,14 @@ def _compared(results: Results, cases: list[str], figure: str) -> str:
     rows = []
     for case in cases:
         values = [(results[case].get(method) or {}).get(figure) for method in METHODS]
-        cells = ["–" if value is None else number(value) for value in values]
-        best = number(min((value for value in values if value is not None), default=0))
+        cells = ["–" if value is None else _digits(value) for value in values]
+        best = _digits(min((value for value in values if value is not None), default=0))
         rows.append([CASES[case].title, *(f"**{c}**" if c == best else c for c in cells)])
     return _markdown(["Set", *METHODS.values()], rows)
+
+
+def _digits(value: float) -> str:
+    return number(value) if value >= 100 else f"{value:#.3g}"
 
 
 def _coverage(results: Results, case: str) -> list[str]:

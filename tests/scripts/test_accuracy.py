@@ -44,5 +44,7 @@ def test_the_script_agrees_with_backtest_and_writes_the_page_once_all_is_known(
     errors = [100 * figures[each]["overall"]["error"] for each in ("streamer", "age_only")]
     found = json.loads(kept.read_text())["filters"]
     assert [found["streamer"]["error"], found["weibull"]["error"]] == pytest.approx(errors)
-    assert f"| Noisy filters | **{errors[0]:.3g}** | {errors[1]:.3g} | – | – |" in page.read_text()
+    assert (
+        f"| Noisy filters | **{errors[0]:#.3g}** | {errors[1]:#.3g} | – | – |" in page.read_text()
+    )
     assert "| Noisy filters, 8 lives | `warning` | 1.00 |" in page.read_text()

@@ -65,8 +65,8 @@ def _headlines(prior: Prior, records: Sequence[Record], lives: Sequence[Life]) -
         ("Components", f"{len(records):,}", f"{failed:,} failed"),
         ("Readings", f"{readings:,}", f"about {number(readings // len(records))} each"),
         ("Median life", median, unit),
-        ("One in twenty fails by", low, unit),
-        ("One in twenty outlasts", high, unit),
+        ("5% fail by", low, unit),
+        ("5% outlast", high, unit),
     )
 
 
@@ -137,7 +137,7 @@ def _modes(prior: Prior) -> Element:
     if member.life is not None:
         which = f"the commonest stratum, that of lives near {number(np.exp(member.life.centre))}"
     ages = grid(member.end)
-    ages = ages[ages <= (np.exp(member.life.centre) if member.life else member.end)]
+    ages = ages[ages <= (np.exp(member.life.centre) if member.life else 1.2 * prior.typical_life)]
     # The loadings of a member need not be orthogonal over the ages that are drawn.
     _, spreads, shapes = np.linalg.svd(member.loadings[:, : len(ages)], full_matrices=False)
     shares = spreads**2 / (np.sum(spreads**2) or 1)
@@ -149,7 +149,7 @@ def _modes(prior: Prior) -> Element:
     return section(
         "How components differ",
         f"The mean of {which}, with each leading eigenfunction added and taken away at two "
-        "standard deviations, and its share of the variance.",
+        "standard deviations, and its share of the variance over these ages.",
         legend(estimate="Mean", readings="Plus the eigenfunction", baseline="Minus"),
         tag("div.thirds", *figures),
     )
@@ -162,7 +162,7 @@ def _mode(prior: Prior, member: Member, ages: Floats, loading: Floats) -> Chart:
     # What a path does long after it has failed is of no account.
     wear = (signals - prior.scale.new) / prior.scale.span
     shown = prior.indicator.to_level(prior.scale.new + wear.clip(-1, 1.3) * prior.scale.span)
-    age = Axis(in_unit("Age", prior.age_unit), 0, min(ages[-1], 1.5 * prior.typical_life))
+    age = Axis(in_unit("Age", prior.age_unit), 0, ages[-1])
     chart = Chart(age, Axis.around(level_title(prior), shown), THIRD)
     return (
         chart.line("readings", ages, plus)
