@@ -7,6 +7,7 @@ from streamer.cli.console import output
 from streamer.cli.layout import read_tables, with_layout
 from streamer.cli.learning import Conditions, Method, RunToFailure, Threshold, progress_bar
 from streamer.cli.report import ReportPath, write_report
+from streamer.errors import StreamerError
 from streamer.formats.tables.layout import Layout
 
 
@@ -32,6 +33,8 @@ def fit(
     from streamer.formats.prior_file import save_prior
     from streamer.model.words import printable
 
+    if prior_path.resolve() in {path.resolve() for path in history}:
+        raise StreamerError(f"{prior_path} is the history. Give the prior another name with -o.")
     records = read_tables(history, layout)
     with progress_bar() as progress:
         prior = fit_prior(

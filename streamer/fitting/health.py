@@ -1,16 +1,21 @@
 """Several sensors fused into one health index."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import eigh
 
 from streamer.errors import StreamerError
 from streamer.fitting.lives import Life
 from streamer.model.arrays import Floats
-from streamer.model.indicator import Fusion
+from streamer.model.indicator import MODES, Fusion
 
 EARLY, LATE = 0.15, 0.97
 """The shares of life before which a component counts as new, and after which as worn out."""
+
+LASTING = 1.05
+"""A mode must vary this many times more over lives than noise would."""
 
 
 def fit_fusion(ages: Sequence[Floats], values: Sequence[Floats], lives: Sequence[Life]) -> Fusion:
@@ -36,7 +41,22 @@ def fit_fusion(ages: Sequence[Floats], values: Sequence[Floats], lives: Sequence
     scales = np.where(useful, scales, 1.0)
     scatter = scatter / np.outer(scales, scales) * np.outer(useful, useful)
     freedom = len(early) + len(late)
-    return Fusion(np.nan_to_num(origin), scales, useful * travel / scales, _sound(scatter, freedom))
+    line = np.nan_to_num(origin), scales, useful * travel / scales, _sound(scatter, freedom)
+    fusion = Fusion(*line, np.zeros((len(origin), MODES)))
+    return replace(fusion, modes=_modes(fusion, np.concatenate(values)))
+
+
+def _modes(fusion: Fusion, values: Floats) -> Floats:
+    """The directions off the index that vary most over lives, against from reading to reading."""
+    off = (values - fusion.origin) / fusion.scales - fusion.index(values)[0][
+        :, None
+    ] * fusion.travel
+    off *= fusion.travel != 0
+    lasting = _covariance(off)
+    passing = _sound(_covariance(np.diff(off, axis=0)) / 2, len(off)) + 1e-3 * np.eye(len(lasting))
+    ratios, directions = (part[..., ::-1][..., :MODES] for part in eigh(lasting, passing))
+    modes = directions / np.sqrt(np.maximum(ratios, 1.0)) * (ratios > LASTING)
+    return np.asarray(modes * (fusion.travel != 0)[:, None])
 
 
 def _centred(table: Floats) -> tuple[Floats, Floats]:

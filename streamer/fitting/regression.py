@@ -11,7 +11,7 @@ from streamer.model.arrays import Bools, Floats, Ints
 from streamer.model.readout import KNOTS, Ranks, Regression, distances
 
 CENTRES = 320
-SHARPNESSES = (4.0, 10.0)
+SHARPNESSES = (4.5, 11.5)
 RIDGES = (0.03, 0.15, 0.7, 3.0)
 LEANS = np.array([0.0, 0.5, 1.0])
 """From learning the life afresh to learning only what the members get wrong."""

@@ -23,7 +23,7 @@ def rehearse(
     """
     lengths = np.array([len(curve.rows) for curve in curves])
     starts, rows = lengths.cumsum() - lengths, np.concatenate([curve.rows for curve in curves])
-    bins = Observations.of(prior, rows)
+    bins = Observations.of(prior, rows, trends=True)
     running = Posterior.unobserved(prior.mixture, len(curves), WIDTH)
     seen = running[owners]
     for step in range(1, cuts.max() + 1):

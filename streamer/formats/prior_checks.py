@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamer.model.calibration import STAGES, Calibration
-from streamer.model.indicator import Fusion, Indicator
+from streamer.model.indicator import MODES, Fusion, Indicator
 from streamer.model.member import GRID_POINTS, MAX_SCORES, Member
 from streamer.model.prior import Prior
 from streamer.model.readout import KNOTS, Readout
@@ -114,6 +114,7 @@ def _check_fusion(fusion: Fusion, sensors: int) -> None:
     _within("the index's travel", fusion.travel, -1e9, 1e9, (sensors,))
     _within("the index's longest travel", np.abs(fusion.travel).max(), 1e-20)
     _within("the index's scatter", fusion.scatter, -1e3, 1e3, (sensors, sensors))
+    _within("the index's modes", fusion.modes, -1e3, 1e3, (sensors, MODES))
     _within("the scatter's asymmetry", fusion.scatter - fusion.scatter.T, -1e-12, 1e-12)
     _within("the scatter's eigenvalues", np.linalg.eigvalsh(fusion.scatter), 1e-9)
 

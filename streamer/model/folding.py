@@ -31,17 +31,22 @@ class Observations:
     ages: Floats
     signal: Floats
     counts: Floats
-    scatter: Floats  # of the readings within each, where that is known
+    asides: Floats  # for a read-out: the scatter within each, and its departures from the index
 
     @classmethod
-    def of(cls, prior: Prior, rows: Floats) -> Self:
+    def of(cls, prior: Prior, rows: Floats, *, trends: bool) -> Self:
         levels, counts = prior.indicator.bin_levels(rows)
         new, reach = prior.scale.new, ABSURD * abs(prior.scale.span)
         signal = np.fmin(np.fmax(prior.indicator.to_signal(levels), new - reach), new + reach)
-        return cls(rows[:, AGE], signal, counts, prior.indicator.scatter(rows))
+        asides = np.zeros((len(rows), 0))
+        if trends:
+            asides = np.column_stack(
+                [prior.indicator.scatter(rows), prior.indicator.departures(rows)]
+            )
+        return cls(rows[:, AGE], signal, counts, asides)
 
     def __getitem__(self, rows: Ints) -> Self:
-        return type(self)(self.ages[rows], self.signal[rows], self.counts[rows], self.scatter[rows])
+        return type(self)(self.ages[rows], self.signal[rows], self.counts[rows], self.asides[rows])
 
 
 def fold(prior: Prior, posterior: Posterior, bins: Observations, *, is_open: bool) -> None:
@@ -69,7 +74,7 @@ def fold(prior: Prior, posterior: Posterior, bins: Observations, *, is_open: boo
     if posterior.trends.size:
         wear = (bins.signal - prior.scale.new) / prior.scale.span
         weight = believed * np.minimum(bins.counts, prior.full_count)
-        follow(posterior.trends, prior.in_lives(bins.ages), wear, weight, bins.scatter)
+        follow(posterior.trends, prior.in_lives(bins.ages), wear, weight, bins.asides)
 
 
 def _departure(

@@ -8,6 +8,8 @@ from streamer.model.arrays import Bools, Floats
 from streamer.model.bins import COUNT, HIGH, LARGEST, LOW, robust_means
 from streamer.model.regimes import Regimes
 
+MODES = 2
+
 
 @dataclass(frozen=True)
 class Wear:
@@ -31,6 +33,7 @@ class Fusion:
     scales: Floats  # (sensors,) the unit in which the fields below measure each sensor
     travel: Floats  # (sensors,)
     scatter: Floats  # (sensors, sensors) covariance
+    modes: Floats  # (sensors, MODES) the chief lasting ways in which components leave that line
 
     def index(self, values: Floats) -> tuple[Floats, Floats]:
         """The index (n,) from the sensors present, and its precision as a share of the full."""
@@ -46,6 +49,11 @@ class Fusion:
             index[partial] = (standard[partial] * tables).sum(axis=1)
             share[partial] = precisions / full
         return index, share
+
+    def departures(self, values: Floats) -> Floats:
+        """How far (n, MODES) along each mode, in the fleet's standard deviations."""
+        off = (values - self.origin) / self.scales - self.index(values)[0][:, None] * self.travel
+        return np.asarray(np.clip(np.nan_to_num(off) @ self.modes, -4.0, 4.0))
 
     def _weights(self, present: Bools) -> tuple[Floats, float]:
         # Generalised least squares: w = Σ⁻¹b / b'Σ⁻¹b
@@ -102,6 +110,12 @@ class Indicator:
         # The range of n normal readings grows about as (ln n)^¾.
         expected = self.tolerances[0] * np.log(np.maximum(counts, 2)) ** 0.75
         return np.where(known, ranges, np.nan) / expected
+
+    def departures(self, rows: Floats) -> Floats:
+        """(n, MODES) for each bin. One sensor has only one way to wear."""
+        if self.fusion is None:
+            return np.zeros((len(rows), MODES))
+        return self.fusion.departures(robust_means(rows, self.tolerances))
 
     def to_signal(self, levels: Floats) -> Floats:
         if self.logarithm is None:

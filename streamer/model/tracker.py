@@ -66,11 +66,14 @@ class Tracker:
             rows = self._tails(slots[read], self._stored[slots[read]] - 1)
             everyone = len(read) == len(slots)
             part = posterior if everyone else posterior[read]
-            fold(self.prior, part, Observations.of(self.prior, rows), is_open=True)
+            fold(self.prior, part, self._observations(rows), is_open=True)
             if not everyone:
                 posterior[read] = part
             latest[read] = rows[:, LATEST]
         return Outlook(self.prior, posterior, latest, np.clip(ages, latest, LARGEST))
+
+    def _observations(self, rows: Floats) -> Observations:
+        return Observations.of(self.prior, rows, trends=self.prior.readout is not None)
 
     def _merge(self, slots: Ints, rows: Floats) -> None:
         if not (usable := rows[:, COUNT].any(axis=1)).all():
@@ -121,7 +124,7 @@ class Tracker:
         slots = np.unique(slots)
         slots = slots[np.argsort(self._folded[slots] - self._stored[slots], kind="stable")]
         lengths = self._stored[slots] - self._folded[slots]
-        bins = Observations.of(self.prior, self._tails(slots, self._folded[slots]))
+        bins = self._observations(self._tails(slots, self._folded[slots]))
         starts = lengths.cumsum() - lengths
         posterior = self._posterior[slots]
         for step in range(lengths[0] - 1):
