@@ -111,13 +111,13 @@ def _hang_up(end: socket.socket) -> None:
 
 
 class Process:
-    """`streamer ARGUMENTS` in the background, with its standard error in a file."""
+    """`streamer ARGUMENTS` in the background, with all that it says in a file."""
 
     def __init__(self, log: Path, *arguments: object, **options: Any) -> None:
         self.log = log
         with log.open("wb") as file:
             command = [*STREAMER, *map(str, arguments)]
-            self.process = subprocess.Popen(command, stderr=file, **options)
+            self.process = subprocess.Popen(command, **{"stdout": file, "stderr": file, **options})
 
     @property
     def text(self) -> str:
