@@ -1,6 +1,7 @@
 import itertools
 import signal
 import sys
+from importlib.util import find_spec
 from types import SimpleNamespace
 
 import pytest
@@ -91,6 +92,7 @@ def unused():
 
 @pytest.fixture
 def embedded(unused):
+    require(find_spec("iotcore"), "The embedded broker")
     with embedded_broker(Broker(url=unused.url)):
         yield unused
 

@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable, Iterable
 from contextlib import AsyncExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
@@ -129,7 +129,7 @@ async def work(read: Callable[[], "Settings"], files: Iterable[Path]) -> None:
         )
     Pipeline(settings)  # a bad prior or source is refused before any wait for NATS
     async with connected(settings.cluster) as bus:
-        worker: Any = Worker(settings, bus)
+        worker = Worker(settings, bus)
         async with serving(ClusterMonitor(worker), settings.web):
             others = answer_questions(worker), keep_current(worker, read, files)
             await together(worker.run(), *others)

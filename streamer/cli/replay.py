@@ -65,7 +65,7 @@ def replay(
 def _publish(
     files: list[Path], layout: Layout, connection: Connection, topic: str | None, speed: str | None
 ) -> None:
-    from streamer.formats.recording import is_recording, read_recording
+    from streamer.formats.recording import is_recording, read_in_order
     from streamer.formats.topics import Template
     from streamer.service.eventloop import run_until_signalled
     from streamer.service.feeds import as_messages, publish
@@ -77,7 +77,7 @@ def _publish(
         wanted = Template(topic or "#")
 
         def feed() -> Iterator["Recorded"]:
-            for message in (message for file in files for message in read_recording(file)):
+            for message in read_in_order(files):
                 answer = topics.owns(message.topic) and not topics.component(
                     "command", message.topic
                 )
@@ -106,16 +106,17 @@ def _pace(speed: str) -> float:
 
 
 def _try_offline(files: list[Path], layout: Layout, settings: "Settings", json: bool) -> None:
-    from streamer.formats.recording import is_recording, read_recording
+    from streamer.formats.recording import is_recording, read_in_order
     from streamer.service.offline import play, play_history
     from streamer.service.pipeline import Pipeline
 
     pipeline = Pipeline(settings)
     if all(map(is_recording, files)):
-        news = play(pipeline, (message for file in files for message in read_recording(file)))
+        news = play(pipeline, read_in_order(files))
     elif len(settings.fleets) == 1:
         (fleet,) = pipeline.engine.fleets.values()
-        news = play_history(pipeline, fleet, read_tables(files, layout, fleet.prior.inputs))
+        history = read_tables(files, layout, fleet.prior.inputs, fleet.prior.age_unit)
+        news = play_history(pipeline, fleet, history)
     else:
         raise StreamerError("A table has no topics to tell fleets by. Use settings with one fleet.")
     _print(news, json)

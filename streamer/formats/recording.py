@@ -8,6 +8,8 @@ from base64 import b64decode, b64encode
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime, tzinfo
+from heapq import merge
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -71,6 +73,21 @@ def read_recording(path: Path) -> Iterator[Recorded]:
     with _as_text(path) as file:
         for _, message in messages_in(start, _lines(file, str(path)), str(path)):
             yield message
+
+
+def read_in_order(paths: Iterable[Path]) -> Iterator[Recorded]:
+    """Several recordings as one feed. Only one that is out of order is held in memory."""
+
+    def arrival(message: Recorded) -> float:
+        return message.time or 0.0
+
+    def in_order(path: Path) -> Iterable[Recorded]:
+        times = (message.time for message in read_recording(path) if message.time is not None)
+        if all(earlier <= later for earlier, later in pairwise(times)):
+            return read_recording(path)
+        return sorted(read_recording(path), key=arrival)
+
+    return merge(*map(in_order, paths), key=arrival)
 
 
 def messages_in(

@@ -12,7 +12,7 @@ from typing import Any
 import msgspec
 
 from streamer.errors import StreamerError
-from streamer.formats.recording import Recorded, encode_recorded, is_recording
+from streamer.formats.recording import Recorded, can_extend, encode_recorded
 from streamer.formats.topics import Template
 from streamer.model.history import History, Record
 from streamer.model.units import SECONDS
@@ -68,8 +68,8 @@ async def record(
     advance: Callable[[int], object],
 ) -> None:
     """Add to the end of the file, a whole line at a time."""
-    if path.is_file() and path.stat().st_size and not is_recording(path):
-        raise StreamerError(f"{path} exists and is no recording. Name another file.")
+    if path.is_file() and path.stat().st_size and not can_extend(path):
+        raise StreamerError(f"{path} exists, and is no whole recording of ours. Name another file.")
     async with connected(broker) as client:
         await subscribe(client, filters, qos=1)
         try:

@@ -5,13 +5,14 @@ import signal
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import Protocol
 
 import structlog
 from msgspec.structs import replace
 
 from streamer.errors import StreamerError
 from streamer.service.eventloop import on_signal
-from streamer.service.service import Service
+from streamer.service.pipeline import Pipeline
 from streamer.service.settings import Settings
 
 POLL = 1.0
@@ -20,7 +21,19 @@ _FIXED = ("state", "prefix", "broker", "web", "cluster")
 log = structlog.get_logger()
 
 
-async def keep_current(service: Service, read: Callable[[], Settings], own: Iterable[Path]) -> None:
+class Reloadable(Protocol):
+    pipeline: Pipeline
+    turn: asyncio.Lock
+    wake: asyncio.Event
+
+    @property
+    def settings(self) -> Settings: ...
+    def load(self, settings: Settings) -> None: ...
+
+
+async def keep_current(
+    service: Reloadable, read: Callable[[], Settings], own: Iterable[Path]
+) -> None:
     """Reload on SIGHUP, and when a file has changed and then stayed as it is for a moment."""
     asked, own = asyncio.Event(), list(own)
     if hasattr(signal, "SIGHUP"):
@@ -45,7 +58,7 @@ async def keep_current(service: Service, read: Callable[[], Settings], own: Iter
         loaded = seen
 
 
-async def _apply(service: Service, settings: Settings) -> None:
+async def _apply(service: Reloadable, settings: Settings) -> None:
     running = {name: getattr(service.settings, name) for name in _FIXED}
     async with service.turn:
         service.load(replace(settings, **running))

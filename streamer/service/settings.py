@@ -134,7 +134,7 @@ def load_settings(path: Path) -> Settings:
     try:
         if len(text) > MAX_BYTES:
             raise StreamerError("it is larger than 1 MiB, the limit for settings.")
-        data = tomllib.loads(text)
+        data = tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))  # as pasted from a page
         if isinstance(version := data.get("version"), int) and version > VERSION:
             raise StreamerError(f"version {version} is for a newer Streamer. Upgrade Streamer.")
         if isinstance(data.get("fleet"), dict):  # [fleet] for [[fleet]]

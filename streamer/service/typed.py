@@ -1,7 +1,8 @@
 """From parsed TOML or JSON to our types, with errors that name the nearest right word."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache, reduce
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,6 +16,7 @@ from streamer.errors import StreamerError, nearest
 T = TypeVar("T")
 
 _WRONG_WORD = re.compile(r"unknown field `(.*)`|Invalid (?:enum )?value '(.*)'", re.DOTALL)
+_shape_of: Callable[[Any], inspect.Type] = cache(inspect.type_info)
 
 
 def typed(data: object, kind: type[T] | Any, folder: Path = Path()) -> T:
@@ -30,11 +32,33 @@ def typed(data: object, kind: type[T] | Any, folder: Path = Path()) -> T:
             raise ValueError(str(error)) from None
         raise TypeError(f"Expected a {wanted.__name__.lower()}, got {given!r}")
 
+    shape = _shape_of(kind)
+    data = _respelled(shape, data)
     try:
         result: T = msgspec.convert(data, kind, dec_hook=build)
     except msgspec.ValidationError as error:
-        raise StreamerError(_explain(str(error), data, inspect.type_info(kind))) from None
+        raise StreamerError(_explain(str(error), data, shape)) from None
     return result
+
+
+def _respelled(kind: inspect.Type, data: Any) -> Any:
+    """With our own words, and no others, put in lower case."""
+    match kind, data:
+        case inspect.UnionType(types=options), _:
+            return reduce(lambda mended, option: _respelled(option, mended), options, data)
+        case inspect.LiteralType(values=words), str() if data.lower() in words:
+            return data.lower()
+        case inspect.CollectionType(item_type=item), list():
+            return [_respelled(item, each) for each in data]
+        case inspect.DictType(value_type=value), dict():
+            return {key: _respelled(value, each) for key, each in data.items()}
+        case inspect.StructType(fields=fields, tag_field=tag_field, tag=tag), dict():
+            kinds = {field.encode_name: field.type for field in fields}
+            kinds |= {tag_field: inspect.LiteralType((str(tag),))} if tag_field else {}
+            ours = {key: key.lower() for key in data if key.lower() in kinds.keys() - data.keys()}
+            named = ((ours.get(key) or key, each) for key, each in data.items())
+            return {key: _respelled(kinds.get(key, inspect.AnyType()), each) for key, each in named}
+    return data
 
 
 def _explain(message: str, data: object, root: inspect.Type) -> str:

@@ -18,6 +18,7 @@ T = TypeVar("T")
 MONITOR: web.AppKey[Monitor] = web.AppKey("monitor")
 
 routes = web.RouteTableDef()
+open_routes = web.RouteTableDef()  # these need no token
 
 
 class _Named(Struct, forbid_unknown_fields=True):
@@ -84,6 +85,7 @@ async def metrics(request: web.Request) -> web.Response:
     return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE})
 
 
+@open_routes.get("/healthz")
 async def healthz(request: web.Request) -> web.Response:
     """Open to all, so it says nothing more than this."""
     ok = await request.app[MONITOR].healthy()

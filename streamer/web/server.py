@@ -15,7 +15,7 @@ from streamer.service.settings import Web
 from streamer.web.access import Access
 from streamer.web.assets import asset_routes, content_policy
 from streamer.web.monitor import Monitor
-from streamer.web.routes import MONITOR, as_json, healthz, routes
+from streamer.web.routes import MONITOR, as_json, open_routes, routes
 
 DEFAULT_PORT = 8780
 _NEIGHBOURS = 10
@@ -64,7 +64,7 @@ async def _listen(runner: web.AppRunner, settings: Web) -> str | None:
 
 
 def _application(monitor: Monitor, access: Access) -> web.Application:
-    public = [*asset_routes(), web.get("/healthz", healthz)]
+    public = [*asset_routes(), *open_routes]
     middleware = _guard(access, {route.path for route in public})
     app = web.Application(middlewares=[middleware], client_max_size=2 * MAX_COMMAND)
     app[MONITOR] = monitor

@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from streamer.formats.recording import Recorded, encode_recorded
 from tests.rig import wait_for
 
 
@@ -89,3 +90,22 @@ def test_run_starts_without_the_table_library(prior_file, tmp_path):
     imported = imported_by("run", *flags, "--state", prior_file)  # no folder, so it ends there
     assert "sqlite3" in imported
     assert "polars" not in imported
+
+
+def test_recordings_are_replayed_in_order_of_time(cli, prior_file, tmp_path):
+    lines = [
+        encode_recorded(Recorded("sensors/p1", b"%.2f" % (2 + day / 50), 1.7e9 + day * 86_400))
+        for day in range(40)
+    ]
+    for name, part in {"all": lines, "odd": lines[::-2], "even": lines[::2]}.items():
+        (tmp_path / name).write_bytes(b"".join(part))
+    clean = cli("replay", tmp_path / "all", "--prior", prior_file, "--json").out
+    mixed = cli("replay", tmp_path / "odd", tmp_path / "even", "--prior", prior_file, "--json").out
+    assert latest_estimates(clean)["p1"]["age"] == pytest.approx(39 * 24)
+    assert mixed == clean
+
+
+def test_record_does_not_add_to_somebody_elses_file(cli, unused, tmp_path):
+    (file := tmp_path / "feed.txt").write_text("sensors/p1 2.5\n")
+    ended = cli("record", "--broker", unused.url, "--topic", "#", "-o", file)
+    assert "Name another file" in ended.err

@@ -98,3 +98,16 @@ def test_subscriptions_never_overlap(filters, expected):
 def test_sensors_may_share_the_prefix():
     assert Topics().owns("streamer/status")
     assert not Topics().owns("streamer/sensors/p1")
+
+
+def test_letter_case_and_pasted_spaces_change_nothing_but_the_users_own_words(tmp_path):
+    rule = '[[fleet.rule]]\nkind = "stale"\nname = "Quiet"\nseverity = "info"\n'
+    clean = f'{FLEET}age = "calendar"\n{rule}'
+    typed = clean.replace(" ", "\u00a0")
+    for word in ("calendar", "stale", "info", "severity", "fleet", "prior\u00a0"):
+        typed = typed.replace(word, word.upper())
+    (tmp_path / "clean.toml").write_text(clean)
+    (tmp_path / "typed.toml").write_text(typed, encoding="utf-8")
+    settings = load_settings(tmp_path / "typed.toml")
+    assert settings == load_settings(tmp_path / "clean.toml")
+    assert settings.fleets[0].own_rules[0].name == "Quiet"
