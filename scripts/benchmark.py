@@ -8,6 +8,7 @@ import os
 import platform
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -115,17 +116,23 @@ MEASURES: dict[str, Callable[[list[Path]], Iterator[Row]]] = {
 }
 
 
+def write_priors(folder: Path) -> list[Path]:
+    one = streamer.fit(demo_fleet(), threshold=DEMO_THRESHOLD, method="mixed")
+    chosen = streamer.fit(demo_fleet(), threshold=DEMO_THRESHOLD)
+    strata = tuple(member for member in chosen.members if member.life)
+    assert len(strata) == 20 and chosen.readout, "the default fitter made another kind of prior"
+    streamer.save(one, folder / "one.prior")
+    streamer.save(replace(chosen, members=strata, crossing_weight=0.0), folder / "strata.prior")
+    return [folder / "one.prior", folder / "strata.prior"]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=MEASURES, default=list(MEASURES))
     chosen = parser.parse_args().only
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
     with TemporaryDirectory() as folder:
-        priors = [Path(folder, f"{method}.prior") for method in ("mixed", "scaled")]
-        for path in priors:
-            streamer.save(
-                streamer.fit(demo_fleet(), threshold=DEMO_THRESHOLD, method=path.stem), path
-            )
+        priors = write_priors(Path(folder))
         print("| Measure | Beside | One member | 20 strata and a read-out |\n|---|---|---|---|")
         for name in chosen:
             for row in MEASURES[name](priors):

@@ -13,6 +13,7 @@ import numpy as np
 from measures.signals import coming_ages, past_ages, rounds_of, store_fleet, values
 from streamer.engine.engine import Engine
 from streamer.engine.fleet import Fleet
+from streamer.engine.roster import AT_ONCE
 from streamer.model.prior import Prior
 from streamer.model.reading import Reading
 from streamer.model.tracker import Tracker
@@ -40,7 +41,7 @@ def model_cost(prior: Prior, components: int) -> float:
     tracker.outlook(slots, np.zeros(components))
 
     def step(reading: tuple[float, np.ndarray]) -> None:
-        for part in np.array_split(slots, -(-components // BATCH)):
+        for part in np.array_split(slots, -(-components // AT_ONCE)):
             ages = np.full(len(part), reading[0])
             tracker.add(part, ages, reading[1][part, None])
             tracker.outlook(part, ages).quantiles(np.array([0.05, 0.5, 0.95]))

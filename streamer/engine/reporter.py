@@ -41,8 +41,9 @@ class Reporter:
             zip(batch.standings, tripped.tolist(), self._rows(batch), strict=True)
         ):
             life = standing.life
-            watched = checks if any_tripped or life.alarms else ()
-            changed = [(r, c) for r, c in watched if self._follow(r, c, i, standing, now)]
+            changed = []
+            if any_tripped or life.alarms:
+                changed = [(r, c) for r, c in checks if self._follow(r, c, i, standing, now)]
             if changed or standing.readings == life.readings:
                 estimate = self._estimate(standing, row, now)
                 yield estimate
@@ -119,8 +120,9 @@ class Reporter:
 
     def _estimate(self, at: Standing, row: list[float], now: float | None) -> Estimate:
         low, median, high, low_open, median_open, high_open = row[:6]
-        level, outlived, resemblance, unlike, wait, *chances = row[6:]
-        life, state, stale = at.life, self._state(at.life), self.is_stale(at.life)
+        level, outlived, resemblance, unlike, wait = row[6:11]
+        life = at.life
+        state, stale = (self._state(life), self.is_stale(life)) if life.alarms else ("ok", False)
         time = at.time if at.time is None or not at.elapsed else at.time + at.elapsed / at.rate
         known = time is not None and not median_open
         return Estimate(
@@ -150,7 +152,7 @@ class Reporter:
             unlike_fleet=bool(unlike),
             failure_time=moment((time or 0.0) + median / at.rate) if known else None,
             replace_in=None if median_open else _finite(wait),
-            p_fail=dict(zip(self._labels, map(_finite, chances), strict=True)),
+            p_fail=dict(zip(self._labels, map(_finite, row[11:]), strict=True)) if row[11:] else {},
         )
 
     def _state(self, life: Life) -> State:
