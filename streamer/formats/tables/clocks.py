@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -28,10 +29,12 @@ class Reset(NamedTuple):
 def clocked(
     readings: Readings, found: Sequence[Reading], resets: Sequence[Reset], context: Context
 ) -> tuple[Readings, dict[str, Timeline]]:
-    """`readings` have a row for each one found, and get their times here."""
-    ages, counters, times, running = np.array(
-        [(each.age, each.counter, each.time, each.running) for each in found], float
-    ).T
+    """`readings` have a row for each one found, with its time of arrival. They get ages here."""
+    ages, counters, stamps, running = (
+        np.array(list(map(attrgetter(field), found)), float)
+        for field in ("age", "counter", "time", "running")
+    )
+    times = np.where(np.isnan(stamps), readings.times, stamps)
     codes, unit, measured = readings.codes, readings.unit, readings.measured
     clock = context.layout.clock
     if clock == "auto":
@@ -39,7 +42,7 @@ def clocked(
         clock = "age" if has_age.any() else "counter" if has_counter.any() else "calendar"
     if clock == "counter":
         np.copyto(counters, ages, where=np.isnan(counters))
-        ages = _by_component(codes, times, _counted, counters)
+        ages = _by_component(codes, times, _counted, np.c_[counters, stamps])
     elif clock == "running":
         ages, unit = _by_component(codes, times, _run_hours, np.c_[times, running]), "hours"
     elif clock == "calendar":
@@ -91,14 +94,20 @@ def _held(signal: Floats) -> Floats:
     return signal[np.maximum.accumulate(np.where(np.isnan(signal), 0, np.arange(len(signal))))]
 
 
-def _counted(counters: Floats) -> Floats:
-    """What the machine's meter has added since it was first read. It may start again at zero."""
-    held = _held(counters)
-    steps = np.diff(held, prepend=np.nan)
-    return np.where(np.isnan(held), np.nan, np.nancumsum(np.where(steps < 0, held, steps)))
+def _counted(rows: Floats) -> Floats:
+    """The machine's meter, carried on through its restarts, and NaN where it dips only once."""
+    held, stamped = _held(rows[:, 0]), ~np.isnan(rows[:, 1])
+    changes = np.flatnonzero(np.diff(held, prepend=np.nan) != 0)
+    counts = held[changes]
+    before, after = np.append(np.nan, counts[:-1]), np.append(counts[1:], np.nan)
+    # Without a timestamp, only a deep fall tells a restart from a late reading.
+    fell = counts < before * np.where(stamped[changes], 1.0, 0.5)
+    stray = fell & (after >= before)
+    totals = counts + np.cumsum(np.where(fell & ~stray, before, 0.0))
+    return np.repeat(np.where(stray, np.nan, totals), np.diff(changes, append=len(held)))
 
 
 def _run_hours(rows: Floats) -> Floats:
-    times, running = rows[:, 0], _held(rows[:, 1]) != 0
+    times, running = rows[:, 0], _held(rows[:, 1]) == 1
     hours = np.append(0, np.cumsum(np.diff(times) * running[:-1])) / 3600
     return np.where(running, hours, np.nan)

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC
+from itertools import islice
 from typing import Any
 
 import msgspec
@@ -32,7 +33,7 @@ _ANSWERS = re.compile("streamer/(?!command/)|homeassistant/.*/config$")
 _COMMAND = re.compile("/command/([^/]+)$")
 _SURVEYED = 5000
 
-Messages = Sequence[tuple[str, Recorded]]  # each with its file and line
+Messages = Sequence[tuple[str, int, Recorded]]  # each with its file and line
 
 
 def recorded_readings(
@@ -47,21 +48,22 @@ def recorded_readings(
         )
     zone = dates.zone_named(layout.timezone) if layout.timezone else UTC
     messages = [
-        (f"{feed.name}, line {line}", message)
+        (feed.name, line, message)
         for feed in feeds
         for line, message in messages_in(feed.text[:HEAD], io.StringIO(feed.text), feed.name, zone)
     ]
     if not layout.sources:
-        messages = [each for each in messages if not _ANSWERS.match(each[1].topic)]
+        messages = [each for each in messages if not _ANSWERS.match(each[-1].topic)]
     sources = layout.sources or (_usual_source(messages),)
     sources = tuple(replace(s, timezone=s.timezone or layout.timezone) for s in sources)
     stated = next((source.age_unit for source in sources if source.age_unit), None)
     unit = canonical(layout.age_unit or stated or context.prior_unit or UNSTATED)
     inputs = _inputs(messages, sources, context)
-    found, resets = _decoded(messages, [Decoder(each, inputs, unit) for each in sources], context)
+    decoders = [Decoder(each, inputs, unit) for each in sources]
+    found, arrivals, resets = _decoded(messages, decoders, context)
     topics = listed([source.topic for source in sources])
     if not found:
-        seen = listed(list(dict.fromkeys(message.topic for _, message in messages)))
+        seen = listed(list(dict.fromkeys(message.topic for _, _, message in messages)))
         raise StreamerError(
             " ".join(
                 [f"{name} has no readings on {topics}. Its topics are {seen}.", *context.notes()]
@@ -71,7 +73,7 @@ def recorded_readings(
     context.note(name, f"a recording; topics {topics}; values in {listed(inputs)}.")
     components, codes = merged([each.component for each in found], np.arange(len(found)))
     values = np.array([each.values for each in found])
-    times, events = np.empty(len(found)), np.zeros(len(found), int)
+    times, events = np.array(arrivals, float), np.zeros(len(found), int)
     readings = Readings(name, "feed", components, codes, times, unit, list(inputs), values, events)
     return clocked(readings, found, resets, context)
 
@@ -79,7 +81,7 @@ def recorded_readings(
 def _usual_source(messages: Messages) -> Source:
     """With no word from the user: `sensors/NAME`, or else each topic is a component."""
     usual = Template(_USUAL)
-    return Source(topic=_USUAL if any(usual.match(m.topic) for _, m in messages) else "#")
+    return Source(topic=_USUAL if any(usual.match(m.topic) for _, _, m in messages) else "#")
 
 
 def _inputs(messages: Messages, sources: Sequence[Source], context: Context) -> tuple[str, ...]:
@@ -90,8 +92,8 @@ def _inputs(messages: Messages, sources: Sequence[Source], context: Context) -> 
     seen: Counter[str] = Counter()
     for source in sources:
         template = Template(source.topic)
-        own = ((fields, m) for _, m in messages if (fields := template.match(m.topic)))
-        for _, (fields, message) in zip(range(_SURVEYED), own, strict=False):
+        own = ((fields, m) for _, _, m in messages if (fields := template.match(m.topic)))
+        for fields, message in islice(own, _SURVEYED):
             if fields.sensor:
                 seen[fields.sensor] += 1
             elif not (source.value or source.each):
@@ -115,10 +117,11 @@ def _document(payload: bytes) -> dict[str, Any]:
 
 def _decoded(
     messages: Messages, decoders: list[Decoder], context: Context
-) -> tuple[list[Reading], list[Reset]]:
-    found, resets = list[Reading](), list[Reset]()
+) -> tuple[list[Reading], list[float | None], list[Reset]]:
+    """The readings, when each of them arrived, and the resets among them."""
+    found, arrivals, resets = list[Reading](), list[float | None](), list[Reset]()
     counts, examples = Counter[str](), dict[str, tuple[str, str]]()
-    for place, message in messages:
+    for name, line, message in messages:
         if command := _COMMAND.search(message.topic):
             order = _document(message.payload)
             if order.get("command") == "reset" and not message.retain:
@@ -130,13 +133,14 @@ def _decoded(
             for item in decoder.decode(message.topic, message.payload) or ():
                 if not isinstance(item, Reading):
                     reason, detail = item.reason, item.detail
-                elif (item.time, item.age, item.counter) == (None,) * 3 and message.retain:
+                elif message.retain and (item.time, item.age, item.counter) == (None,) * 3:
                     reason, detail = "retained", "It is retained and has no time of its own."
                 else:
-                    found.append(replace(item, time=message.time) if item.time is None else item)
+                    found.append(item)
+                    arrivals.append(message.time)
                     continue
                 counts[reason] += 1
-                examples.setdefault(reason, (place, detail))
+                examples.setdefault(reason, (f"{name}, line {line}", detail))
     for reason, (place, detail) in examples.items():
         context.note(place, f"set aside, with {counts[reason] - 1:,} more like it. {detail}")
-    return found, resets
+    return found, arrivals, resets

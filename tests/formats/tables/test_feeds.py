@@ -2,7 +2,11 @@
 
 import json
 
+import pytest
+
+from streamer.engine.fleet import Fleet
 from streamer.formats.payloads import Source
+from streamer.model.reading import Reading
 
 
 def feed(*messages):
@@ -39,7 +43,21 @@ def test_unusable_and_undated_retained_messages_are_set_aside_and_told_of(read, 
 
 def test_a_counter_gives_ages_through_its_restart(series):
     messages = [("sensors/A", {"counter": c, "value": 1}, n) for n, c in enumerate([100, 130, 5])]
-    assert series(feed(*messages))["A"][0] == [0, 30, 35]
+    assert series(feed(*messages))["A"][0] == [100, 130, 135]
+
+
+@pytest.mark.parametrize("stamped", [True, False])
+@pytest.mark.parametrize(
+    "counts", [(500, 500, 560), (500, 530, 5, 9, 14), (500, 530, 520, 560), (500, 530, 0, 560)]
+)
+def test_a_counter_gives_the_age_that_the_engine_gives(series, prior, counts, stamped):
+    fleet, messages = Fleet("fleet", prior), []
+    for hour, count in enumerate(counts):
+        time = 1.8e9 + 3600 * hour
+        stamp = time if stamped else None
+        fleet.read([Reading("A", (2.0,), time=stamp, counter=count)], now=time)
+        messages.append(("sensors/A", {"counter": count, "value": 2, "ts": stamp}, hour))
+    assert series(feed(*messages))["A"][0][-1] == fleet.roster.lives["A"].age
 
 
 def test_running_time_leaves_out_the_stops(series):
