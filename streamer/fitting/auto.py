@@ -34,7 +34,7 @@ def fit_auto(fleet: Fleet, progress: Progress) -> Prior:
     samples = [_sample(training) for training in scales]
     can_scale = all(sum(map(is_whole, each.curves)) > FEWEST_WHOLE for each in samples)
     if all(_lives_are_known(each, can_scale) for each in samples):
-        fitters = [fit_mixed, fit_scaled] if can_scale else [fit_mixed]
+        fitters: list[Fitter] = [fit_mixed, fit_scaled] if can_scale else [fit_mixed]
         return _by_lives(scales, samples, fitters, progress)
     return _by_forecasts(scales, samples, progress)
 

@@ -65,7 +65,8 @@ def _random_basis(ages: Floats) -> Floats:
 
 def _spread_basis(ages: Floats) -> Floats:
     inside = np.minimum(ages, 1.0)[..., None]
-    return np.maximum(1 - np.abs(inside * (SPREAD_SPLINES - 1) - np.arange(SPREAD_SPLINES)), 0.0)
+    apart = np.abs(inside * (SPREAD_SPLINES - 1) - np.arange(SPREAD_SPLINES))
+    return np.asarray(np.maximum(1 - apart, 0.0))
 
 
 def _thinned(count: int) -> Ints:

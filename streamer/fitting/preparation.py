@@ -139,7 +139,7 @@ def _tolerances(rows: Floats) -> Floats:
     ranges = rows[:, HIGH] - rows[:, LOW]
     full = rows[:, COUNT] >= ROBUST_COUNT
     usual = [np.median(r[f]) if f.any() else 0.0 for r, f in zip(ranges.T, full.T, strict=True)]
-    return np.pi * np.array(usual)
+    return np.asarray(np.pi * np.array(usual))
 
 
 def _wear(fleet: Fleet, indicator: Indicator, curves: list[Curve]) -> Wear:

@@ -1,4 +1,4 @@
-"""How fit each sensor is to show wear, by the three measures of Coble and Hines (2009)."""
+"""How fit each sensor is to show wear, by three measures after Coble and Hines."""
 
 from dataclasses import dataclass
 from textwrap import shorten

@@ -19,7 +19,7 @@ from streamer.model.member import LogLife, Member, grid
 
 STRATA = 20
 SCORES = 6
-FEWEST_WHOLE = 3
+FEWEST_WHOLE = 2
 MOST_CURVES = 400
 
 REACH, NEIGHBOURS = 0.4, 10
@@ -64,20 +64,21 @@ def fit_scaled(training: Training) -> Fitted:
         return Fitted(_strata(training, donors, donors.log_lives))
 
     others = replace(training, curves=partial).sample(MOST_CURVES).curves
-    log_lives = _imputed_log_lives(training, donors, others)
+    imputed = _imputed_log_lives(training, donors, others)
+    shares = np.repeat(
+        [len(whole.curves) / len(curves), len(partial) / len(others)], [len(curves), len(others)]
+    )
+    examples = _with_completed(donors, others, imputed)
+    return Fitted(_strata(training, examples, np.append(donors.log_lives, imputed), shares))
+
+
+def _with_completed(donors: Examples, curves: tuple[Curve, ...], log_lives: Floats) -> Examples:
     # A curve that shows little of its life would be mostly its donor over again.
-    told = np.array([np.ptp(curve.ages) for curve in others]) > 0.4 * np.exp(log_lives)
-    shapes = [
-        completed_shape(others[i], np.exp(log_lives[i]), donors.shapes) for i in told.nonzero()[0]
-    ]
-    examples = Examples(
+    lives = np.exp(log_lives)
+    told = np.flatnonzero(np.array([np.ptp(curve.ages) for curve in curves]) > 0.4 * lives)
+    shapes = [completed_shape(curves[index], lives[index], donors.shapes) for index in told]
+    return Examples(
         np.array([*donors.shapes, *shapes]), np.append(donors.log_lives, log_lives[told])
-    )
-    shares = [len(whole.curves) / len(curves)] * len(curves) + [len(partial) / len(others)] * len(
-        others
-    )
-    return Fitted(
-        _strata(training, examples, np.append(donors.log_lives, log_lives), np.array(shares))
     )
 
 
@@ -92,7 +93,7 @@ def _imputed_log_lives(training: Training, donors: Examples, curves: tuple[Curve
         prior = training.prior(_strata(training, donors, fleet))
         outlook = at_last_sight(prior, [curves[index] for index in censored])
         lives[censored] += np.diagonal(outlook.quantiles(spread_draws(len(censored))))
-    return np.log(lives)
+    return np.asarray(np.log(lives))
 
 
 def _log_normal(curves: list[Curve]) -> tuple[float, float]:

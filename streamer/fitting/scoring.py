@@ -41,7 +41,7 @@ class Truth:
         return np.asarray(np.abs(self.ages + from_logs(medians) - self.lives) / self.lives)
 
     def covered(self, logs: Floats) -> Floats:
-        return 1.0 * ((logs[:, LOW] <= self.logs) & (self.logs <= logs[:, HIGH]))
+        return np.asarray((logs[:, LOW] <= self.logs) & (self.logs <= logs[:, HIGH]), float)
 
     def losses(self, logs: Floats) -> Floats:
         """The weighted interval score of the median and four intervals up to 90 %, in lives."""
@@ -92,7 +92,8 @@ def _conformal(truth: Truth, logs: Floats, medians: Floats, evenness: float) -> 
         stage = _leaning(_quantile(either, weights + 1e-6, 1 - miss), overall, 4 * evidence)
         sides = [_quantile(side, weights + 1e-6, 1 - miss / 2) for side in ratios.T]
         factors.append([_leaning(side, stage, evidence) for side in sides])
-    factor = np.clip(factors, 0.2, 20.0)
+    # With a handful, even the worst of them is no bound.
+    factor = np.clip(np.array(factors) * (1 + 6 / truth.components**2), 0.2, 20.0)
     return Calibration(
         factor * (1 - evenness), np.minimum(factor * evenness * usual / SCORES[HIGH], 5)
     )

@@ -67,7 +67,7 @@ class Training:
     def bin_noise(self) -> float:
         """The variance of the noise in such a bin."""
         residuals = [roughness(c.ages, c.values) for c in self.curves if len(c.ages) > 2]
-        variance = np.median([np.mean(each**2) for each in residuals] or [0.0])
+        variance = np.median([float(np.mean(each**2)) for each in residuals] or [0.0])
         return max(float(variance), (1e-4 * self.scale.span) ** 2)
 
     def subset(self, chosen: Ints) -> Self:

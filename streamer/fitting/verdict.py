@@ -30,8 +30,8 @@ def blend_lines(chosen: Blend, training: Training) -> tuple[str, ...]:
     both = f"a blend of the mixed ({_percent(weight)}) and scaled models"
     choice = f"Chose {names.get(weight, both)}{_scale(training)}"
     if chosen.readout:
-        early, _, late = map(_percent, chosen.readout.pulls)
-        choice += f", with a read-out that counts {early} early in life and {late} late"
+        young, _, old = map(_percent, chosen.readout.pulls)
+        choice += f", with a read-out that counts {young} early in life and {old} late"
 
     truth, real = chosen.truth, chosen.real
     errors, covered = 100 * truth.errors(chosen.final[:, MEDIAN]), truth.covered(chosen.final)

@@ -73,7 +73,7 @@ def fold(prior: Prior, posterior: Posterior, bins: Observations, *, is_open: boo
     posterior.bins += believed
     if posterior.trends.size:
         wear = (bins.signal - prior.scale.new) / prior.scale.span
-        weight = believed * np.minimum(bins.counts, prior.full_count)
+        weight = np.where(believed, np.minimum(bins.counts, prior.full_count), 0.0)
         follow(posterior.trends, prior.in_lives(bins.ages), wear, weight, bins.asides)
 
 

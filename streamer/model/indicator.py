@@ -109,7 +109,7 @@ class Indicator:
         known = (counts > 1) & (ranges <= self.tolerances[0])
         # The range of n normal readings grows about as (ln n)^¾.
         expected = self.tolerances[0] * np.log(np.maximum(counts, 2)) ** 0.75
-        return np.where(known, ranges, np.nan) / expected
+        return np.asarray(np.where(known, ranges, np.nan) / expected)
 
     def departures(self, rows: Floats) -> Floats:
         """(n, MODES) for each bin. One sensor has only one way to wear."""

@@ -84,9 +84,13 @@ def strata_lives(mixture: Mixture, posterior: Posterior, ages: Floats) -> Floats
     first = np.maximum(np.where(likely, centres - 3.5 * sds, np.inf).min(axis=1), log_age[:, 0])
     last = np.where(likely, np.maximum(centres + 3.5 * sds, log_age + 2 * sds), -np.inf).max(axis=1)
     logs = first[:, None] + (last - first)[:, None] * np.linspace(0, 1, 33) ** 1.3
-    survival = ndtr((centres[:, None] - logs[..., None]) / sds[:, None])
-    shares = weights / ndtr(np.maximum(-overdue, -4.0))
-    failed = ndtri(np.clip(1 - np.einsum("ngj,nj->ng", survival, shares), 1e-4, 1 - 1e-6))
+    # Most strata are soon ruled out, so only the likely ones are summed.
+    owners, counts = likely.nonzero()[0], likely.sum(axis=1)
+    shares = weights[likely] / (weights * likely).sum(axis=1)[owners]
+    shares /= ndtr(np.maximum(-overdue[likely], -4.0))
+    each = ndtr((centres[likely][:, None] - logs[owners]) / sds[likely][:, None]) * shares[:, None]
+    survival = np.add.reduceat(each, counts.cumsum() - counts)
+    failed = ndtri(np.clip(1 - survival, 1e-4, 1 - 1e-6))
     failed[:, 0], failed[:, -1] = np.minimum(failed[:, 0], SCORES[0] - 1e-9), 5.0
 
     after = (failed[:, None, :] >= SCORES[:, None]).argmax(axis=2)

@@ -29,7 +29,7 @@ class Outlook:
         self.prior, self.posterior, self.ages = prior, posterior, ages
         self.weights = normalised(log_weights(prior.mixture, posterior))
         moments = np.array([posterior.age, latest, ages]).T
-        self._means, self._variances = signal_moments(prior.mixture, posterior, moments)
+        self._means, self._variances = signal_moments(prior.mixture, posterior, moments, 1)
         signal = self._signal()
         self.level = prior.indicator.to_level(signal)
         crossed = ((signal - prior.scale.failed) * prior.scale.span >= 0) & (posterior.bins > 0)
@@ -119,7 +119,10 @@ class Outlook:
         if prior.readout:
             moved, trust = prior.readout.apply(logs, self.features, ages, self.density)
             final = final + (trust * ~self.outlived)[:, None] * (moved - final)
-        return from_logs(final) * prior.typical_life, at_least
+        # Widening must not raise what is only a lower bound, nor run far past the prior's range.
+        furthest = to_logs(prior.in_lives(np.array(2 * prior.max_age)))
+        ceiling = np.where(at_least, logs, np.maximum(logs, furthest))
+        return from_logs(np.minimum(final, ceiling)) * prior.typical_life, at_least
 
     @cached_property
     def _table(self) -> tuple[Floats, Bools]:

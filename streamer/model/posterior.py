@@ -83,7 +83,7 @@ def advance(mixture: Mixture, posterior: Posterior, ages: Floats) -> None:
 def log_weights(mixture: Mixture, posterior: Posterior) -> Floats:
     """Each member's log probability (n, members), up to a constant."""
     surprise = (FREEDOM + posterior.bins[:, None]) * np.log1p(posterior.squares / FREEDOM)
-    return mixture.log_weights - TEMPER / 2 * (posterior.log_determinant + surprise)
+    return np.asarray(mixture.log_weights - TEMPER / 2 * (posterior.log_determinant + surprise))
 
 
 def normalised(logs: Floats) -> Floats:
@@ -91,14 +91,19 @@ def normalised(logs: Floats) -> Floats:
     return np.asarray(weights / weights.sum(axis=-1, keepdims=True))
 
 
-def signal_moments(mixture: Mixture, posterior: Posterior, ages: Floats) -> tuple[Floats, Floats]:
-    """Each member's mean and variance (n, m, members) of the noise-free signal at ages (n, m)."""
+def signal_moments(
+    mixture: Mixture, posterior: Posterior, ages: Floats, varied: int | None = None
+) -> tuple[Floats, Floats]:
+    """Each member's mean and variance (n, m, members) of the noise-free signal at ages (n, m).
+
+    Variances cost the most, so they can be had for only the first `varied` members.
+    """
     means, rows = mixture.at(ages)
     kept = np.exp(-np.abs(ages - posterior.age[:, None])[..., None] / mixture.residual_lengths)
-    fresh = rows[..., -1] ** 2 * (1 - kept**2)
+    fresh = rows[..., :varied, -1] ** 2 * (1 - kept[..., :varied] ** 2)
     rows[..., -1] *= kept
-    by_member = rows.swapaxes(1, 2)
-    known = np.einsum("njma,njma->nmj", by_member @ posterior.covariance, by_member)
+    by_member = rows.swapaxes(1, 2)[:, :varied]
+    known = np.einsum("njma,njma->nmj", by_member @ posterior.covariance[:, :varied], by_member)
     return means + np.einsum("nmja,nja->nmj", rows, posterior.mean), np.maximum(known, 0) + fresh
 
 

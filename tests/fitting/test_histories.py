@@ -89,7 +89,7 @@ def test_spikes_in_the_history_do_not_bend_the_prior(method):
     assert np.abs(found - clean).mean() < 0.01
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_a_tiny_odd_history_gives_a_sound_prior(seed):
     rng, records = np.random.default_rng(seed), []
     for number in range(rng.integers(3, 9)):

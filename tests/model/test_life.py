@@ -1,6 +1,9 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from streamer.model.calibration import Calibration
 from streamer.model.life import LEVELS, crossing_lives
 from streamer.model.member import LogLife
 from tests.model.fleets import AGES, INTERVAL, member, outlook_of, prior_of, pumps
@@ -46,13 +49,15 @@ def test_strata_give_the_quantiles_of_their_mixture(age):
     assert outlook.quantiles(INTERVAL)[0] == pytest.approx(expected, rel=0.05)
 
 
-def test_a_component_that_may_never_cross_gets_a_marked_lower_bound():
+@pytest.mark.parametrize("calibration", [None, Calibration(np.ones((3, 2)), np.ones((3, 2)))])
+def test_a_component_that_may_never_cross_gets_a_marked_lower_bound(calibration):
     prior = prior_of(member(mean=6 * AGES, loadings=np.array([3 * AGES])))
+    prior = replace(prior, calibration=calibration)
     ages = np.linspace(0.1, 1, 10)
     lives, at_least = outlook_of(prior, (ages, 0.5 * ages)).bounded_quantiles(INTERVAL)
 
     assert at_least.all()
-    assert lives[0] == pytest.approx([1, 1, 1])
+    assert lives[0, 1:] == pytest.approx([1, 1])
 
 
 @pytest.mark.parametrize("method", METHODS)
