@@ -124,9 +124,12 @@ def _table_1(results: Results) -> Rows:
     ):
         arm = Arm("model-1", sampling, method, validation)
         if results.runs(arm) and (method, sampling) != ("oracle", "uniform"):
-            errors = np.median(results.of(arm, "median"), axis=0)[1:]
+            errors = np.median(results.of(arm), axis=0)[1:]
             scheme = "" if method == "oracle" else SCHEMES[sampling]
             yield validation, method, scheme, results.runs(arm), *(f"{e:.2f}" for e in errors)
+    if runs := results.runs(arm := Arm("model-1", "sparse", "oracle")):
+        errors = np.median(results.of(arm, "median"), axis=0)[1:]
+        yield "complete", "oracle, median signal", "", runs, *(f"{e:.2f}" for e in errors)
 
 
 def _intervals(results: Results) -> Rows:

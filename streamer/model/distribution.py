@@ -1,7 +1,7 @@
 """The whole distribution of one component's time to an event."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,13 +21,6 @@ class Distribution:
 
     _times: Floats  # at each knot
     _bounds: Bools  # which are only lower bounds, because the prior reaches no further
-
-    @classmethod
-    def of_levels(cls, times: Floats, bounds: Bools) -> Self:
-        """From the quantiles at `LEVELS`, with the tails run out as an estimate's are."""
-        times = np.maximum.accumulate(times)
-        first, last = max(2 * times[0] - times[3], 0.0), 2 * times[-1] - times[-4]
-        return cls(np.r_[first, times, last], np.pad(bounds, 1, mode="edge"))
 
     def quantile(self, probability: ArrayLike) -> Any:
         """The time by which the event has come with this probability."""
@@ -81,6 +74,13 @@ class Distribution:
         return np.asarray(
             np.interp(numbers(time), self._times[: self._known], KNOTS[: self._known])
         )
+
+
+def from_levels(times: Floats, bounds: Bools) -> Distribution:
+    """From the quantiles at `LEVELS`, with the tails run out as an estimate's are."""
+    times = np.maximum.accumulate(times)
+    first, last = max(2 * times[0] - times[3], 0.0), 2 * times[-1] - times[-4]
+    return Distribution(np.r_[first, times, last], np.pad(bounds, 1, mode="edge"))
 
 
 def numbers(given: ArrayLike) -> Floats:

@@ -10,7 +10,14 @@ from scipy.special import ndtr, ndtri
 
 from streamer.errors import StreamerError
 from streamer.model.arrays import Bools, Floats
-from streamer.model.distribution import KNOTS, Distribution, central, numbers, one_number
+from streamer.model.distribution import (
+    KNOTS,
+    Distribution,
+    central,
+    from_levels,
+    numbers,
+    one_number,
+)
 from streamer.model.life import LEVELS, crossing_lives
 from streamer.model.member import GRID_POINTS
 from streamer.model.paths import drawn_life, pooled
@@ -67,7 +74,7 @@ class Forecast:
                 times, bounds = np.minimum(times, lives), bounds & life_bounds
             else:
                 times, bounds = np.maximum(times, lives), bounds | life_bounds
-        return Distribution.of_levels(times, bounds)
+        return from_levels(times, bounds)
 
     def bootstrap(
         self, refits: Sequence[Prior] = (), *, draws: int = DRAWS, seed: int = 0

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from streamer.model.arrays import Bools, Floats
-from streamer.model.distribution import Distribution
+from streamer.model.distribution import Distribution, from_levels
 from streamer.model.life import LEVELS
 from streamer.model.member import GRID_POINTS
 from streamer.model.outlook import Outlook
@@ -28,7 +28,7 @@ def drawn_life(outlook: Outlook, draws: int, rng: np.random.Generator) -> Distri
     refuted = np.flatnonzero(excess[:, 0] >= 0)[: int(MOST_REFUTED * draws)]
     lives, bounds = quantiles_of(*first_crossings(ages - ages[0], np.delete(excess, refuted, 0)))
     lives, bounds = outlook.finish(lives[None], bounds[None])
-    return Distribution.of_levels(lives[0], bounds[0])
+    return from_levels(lives[0], bounds[0])
 
 
 def pooled(parts: Sequence[Distribution]) -> Distribution:
@@ -36,7 +36,7 @@ def pooled(parts: Sequence[Distribution]) -> Distribution:
     shares = (np.arange(1000) + 0.5) / 1000
     times = np.concatenate([part.quantile(shares) for part in parts])
     bounds = np.concatenate([part.at_least(shares) for part in parts])
-    return Distribution.of_levels(*quantiles_of(times, bounds))
+    return from_levels(*quantiles_of(times, bounds))
 
 
 def quantiles_of(times: Floats, bounds: Bools) -> tuple[Floats, Bools]:

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from streamer.errors import StreamerError
-from streamer.model.distribution import Distribution
+from streamer.model.distribution import from_levels
 from streamer.model.forecast import Forecast
 from streamer.model.indicator import Indicator
 from streamer.model.life import LEVELS
@@ -137,7 +137,7 @@ def test_the_next_inspection_keeps_the_risk_of_failing_first():
 
 
 def test_a_number_gives_a_number_and_an_array_an_array():
-    life = Distribution.of_levels(stats.gamma(9).ppf(LEVELS), np.zeros(len(LEVELS), bool))
+    life = from_levels(stats.gamma(9).ppf(LEVELS), np.zeros(len(LEVELS), bool))
     for method in (life.quantile, life.cdf, life.density, life.hazard):
         assert isinstance(method(0.5), float)
         assert method([[0.5, 0.6]]).shape == (1, 2)
