@@ -11,7 +11,7 @@ from datetime import UTC, datetime, tzinfo
 from heapq import merge
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Annotated, Any, Literal, TextIO
 
 import msgspec
 
@@ -35,6 +35,17 @@ class Recorded(msgspec.Struct, frozen=True, gc=False):
     payload: bytes
     time: float | None = None  # Unix time of arrival
     qos: int = 0
+    retain: bool = False
+
+
+class _Usual(msgspec.Struct, frozen=True, gc=False, forbid_unknown_fields=True):
+    """A line as `encode_recorded` writes it for a payload of text. It needs no guessing."""
+
+    version: Literal[1]
+    time: Annotated[float, msgspec.Meta(ge=0, lt=dates.UNIX_TIMES[1])]
+    topic: str
+    payload: str
+    qos: Literal[0, 1, 2] = 0
     retain: bool = False
 
 
@@ -99,8 +110,7 @@ def messages_in(
         raise StreamerError(f"{name} is no recording. Make one with `streamer record`.")
     for line, row in reader(lines, name):
         try:
-            tidy = row if "version" in row else {k.strip().lower(): v for k, v in row.items()}
-            yield line, _message(tidy, zone)
+            yield line, _usual(row) or _message(row, zone)
         except ValueError as error:
             raise StreamerError(f"{name}, line {line}: {error}.") from None
 
@@ -123,7 +133,19 @@ def _lines(file: TextIO, name: str) -> Iterator[str]:
         yield line.lstrip("\ufeff")
 
 
+def _usual(row: dict[str, Any]) -> Recorded | None:
+    if "version" not in row:
+        return None
+    try:
+        line = msgspec.convert(row, _Usual)
+    except msgspec.ValidationError:
+        return None
+    payload = line.payload.encode(errors="surrogateescape")
+    return Recorded(_topic(line.topic), payload, line.time, line.qos, line.retain)
+
+
 def _message(row: dict[str, Any], zone: tzinfo) -> Recorded:
+    row = {key.strip().lower(): value for key, value in row.items()}
     version = row.get("version")
     if isinstance(version, int | float) and version > VERSION:
         raise ValueError(f"version {version} is for a newer Streamer. Upgrade Streamer")
