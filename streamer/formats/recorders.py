@@ -7,11 +7,14 @@ from itertools import chain
 from typing import Any
 
 from streamer.errors import StreamerError
+from streamer.formats.dates import is_date
 from streamer.formats.json_lines import is_json, json_rows
-from streamer.formats.tables.dates import is_date
 
 Rows = Iterator[tuple[int, dict[str, Any]]]
 Reader = Callable[[Iterable[str], str], Rows]
+
+PAYLOAD_KEYS = ("payload", "message", "msg")
+BASE64_KEYS = ("payload_base64", "payload_b64", "msg_b64")
 
 _STAMP = re.compile(r"(\d{10}(?:\.\d+)?|\d{4}-\d\d-\d\d[T ]\d\d:\d\d\S*)\s+")
 _PAYLOAD = re.compile(r' ([{\["].*|\S+ [^\s=]+=\S+( \d+)?|\S*)$', re.DOTALL)
@@ -33,10 +36,6 @@ def reader_for(start: str) -> Reader | None:
         return None if _is_verbose(lines[0]) else _csv_rows
     flush = [line for line in lines if line[0] not in " \t}]"]
     return _verbose_rows if 2 * sum(map(_is_verbose, flush)) > len(flush) else None
-
-
-PAYLOAD_KEYS = ("payload", "message", "msg")
-BASE64_KEYS = ("payload_base64", "payload_b64", "msg_b64")
 
 
 def _is_verbose(line: str) -> bool:

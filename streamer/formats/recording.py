@@ -16,8 +16,8 @@ from typing import Annotated, Any, Literal, TextIO
 import msgspec
 
 from streamer.errors import StreamerError
+from streamer.formats import dates
 from streamer.formats.recorders import BASE64_KEYS, PAYLOAD_KEYS, reader_for
-from streamer.formats.tables import dates
 from streamer.formats.text import GUESSED, marked_encoding, opened
 
 VERSION = 1

@@ -27,7 +27,7 @@ def parse_json(payload: bytes) -> Any:
     try:
         try:
             document = _json(payload)
-        except (msgspec.DecodeError, ValueError):
+        except ValueError:
             document = _parse_loosely(payload)
     except RecursionError:
         raise _too_deep() from None
@@ -39,7 +39,7 @@ def parse_msgpack(payload: bytes) -> Any:
         document = _msgpack(payload)
     except RecursionError:
         raise _too_deep() from None
-    except (msgspec.DecodeError, ValueError, TypeError, OverflowError, MemoryError):
+    except (ValueError, TypeError, OverflowError, MemoryError):
         raise UnusableError(
             "unreadable",
             f"{shown(payload[:60])} is not a number, JSON or msgpack. Check `format`.",

@@ -2,9 +2,9 @@
 
 from math import isnan, nan
 from typing import Any
-from zoneinfo import ZoneInfo, available_timezones
 
 from streamer.errors import StreamerError, nearest
+from streamer.formats.dates import zone_named
 from streamer.formats.payloads import scalars
 from streamer.formats.payloads.limits import UnusableError, shown
 from streamer.formats.payloads.paths import MISSING, ROOT, Item, Path, find, join, spellings
@@ -24,7 +24,7 @@ class ItemReader:
         for name in source.inputs.keys() - set(inputs):
             raise StreamerError(f"The prior has no input {name!r}. {nearest(name, inputs)}")
         self._source = source
-        self._zone = _zone(source.timezone)
+        self._zone = zone_named(source.timezone) if source.timezone else None
         self._per_age = units.conversion(units.canonical(source.age_unit or age_unit), age_unit)
         self._good = [_folded(flag) for flag in source.good]
 
@@ -193,15 +193,3 @@ def _keys(item: Item) -> str:
 
 def _folded(flag: Any) -> Any:
     return flag.casefold() if type(flag) is str else flag
-
-
-def _zone(name: str | None) -> ZoneInfo | None:
-    try:
-        return ZoneInfo(name) if name else None
-    except (KeyError, ValueError, OSError):
-        known = {zone.lower(): zone for zone in available_timezones()}
-        close = [zone for key, zone in known.items() if key.endswith(str(name).lower())]
-        raise StreamerError(
-            f"The timezone {name!r} is unknown. "
-            f"Give an IANA name, such as {min(close, default='Europe/Berlin')!r}."
-        ) from None

@@ -89,7 +89,7 @@ class Sparkplug:
         try:
             kind = tuple[int, dict[str, dict[str, Birth]]]
             version, births = msgspec.msgpack.decode(memory, type=kind)
-        except (msgspec.DecodeError, ValueError):
+        except ValueError:
             version = None
         if version != MEMORY_VERSION:
             raise StreamerError("The stored Sparkplug aliases are damaged, or of a later release.")

@@ -8,14 +8,8 @@ from streamer.formats.tables.kinds import names_in
 from streamer.formats.tables.names import tidy_name
 from streamer.formats.tables.numbers import numbers_in
 from streamer.formats.tables.roles import Roles
-from streamer.formats.tables.table import (
-    Context,
-    Indices,
-    Mask,
-    Table,
-    counted,
-)
-from streamer.model.arrays import Floats
+from streamer.formats.tables.table import Context, Indices, Table, counted
+from streamer.model.arrays import Bools, Floats
 
 
 def components_in(table: Table, roles: Roles) -> tuple[list[str], Indices]:
@@ -52,7 +46,7 @@ def values_in(table: Table, roles: Roles, codes: Indices, context: Context) -> F
     return values
 
 
-def _note_rows(table: Table, rows: Mask, flaw: str, context: Context) -> None:
+def _note_rows(table: Table, rows: Bools, flaw: str, context: Context) -> None:
     if rows.any():
         place = f"{table.counted_in} {table.lines[rows.argmax()]}"
         context.note(

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache, partial
 
 from streamer.errors import StreamerError
+from streamer.formats.dates import is_date
 from streamer.formats.tables import names
-from streamer.formats.tables.dates import is_date
 
 HEAD = 200
 """The header must be within this many rows of the top."""

@@ -123,12 +123,10 @@ def _status_columns(columns: Columns) -> list[str]:
         for name in names.named(columns.of(Kind.TEXT, Kind.NUMBER), *names.STATUSES)
         if columns.free[name] is Kind.TEXT or not _events(table, name)[1]
     ]
-    return (
-        found
-        or [name for name in columns.of(Kind.TEXT) if (_events(table, name)[0] > 0).mean() >= 0.5][
-            -1:
-        ]
-    )
+    if found:
+        return found
+    worded = [name for name in columns.of(Kind.TEXT) if (_events(table, name)[0] > 0).mean() >= 0.5]
+    return worded[-1:]
 
 
 def _dated_events(columns: Columns, context: Context) -> Iterator[tuple[str | None, Indices]]:

@@ -14,9 +14,10 @@ import numpy as np
 from msgspec.structs import replace
 
 from streamer.errors import StreamerError
+from streamer.formats import dates
 from streamer.formats.payloads import Decoder, Source
 from streamer.formats.recording import HEAD, Recorded, messages_in
-from streamer.formats.tables import dates, names
+from streamer.formats.tables import names
 from streamer.formats.tables.clocks import Reset, clocked
 from streamer.formats.tables.events import Timeline
 from streamer.formats.tables.files import Feed

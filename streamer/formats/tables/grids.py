@@ -12,8 +12,9 @@ import polars as pl
 from streamer.errors import StreamerError
 from streamer.formats.tables import names
 from streamer.formats.tables.dialect import COMMENT, HEAD, find_header, numbered_rows
-from streamer.formats.tables.table import Indices, Mask, Table, check_size
+from streamer.formats.tables.table import Indices, Table, check_size
 from streamer.formats.tables.writing import unguarded
+from streamer.model.arrays import Bools
 
 _LINE = "line"
 _BLANKS = " \t\n\0\u00a0\u3000\u200b\ufeff"
@@ -122,7 +123,7 @@ def _named(grid: pl.DataFrame, header: list[str], blank: Table) -> Table:
     return replace(table, columns=columns)
 
 
-def _totals(table: Table) -> Mask:
+def _totals(table: Table) -> Bools:
     """Rows at the foot that sum up the others."""
     totals = np.zeros(len(table.lines), bool)
     for row in range(len(totals) - 1, max(len(totals) - 6, 0), -1):

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from streamer.errors import StreamerError
-from streamer.formats import text
-from streamer.formats.tables import dates, names
+from streamer.formats import dates, text
+from streamer.formats.tables import names
 from streamer.formats.tables.dialect import (
     COMMENT,
     HEAD,

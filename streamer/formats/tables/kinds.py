@@ -8,13 +8,12 @@ from enum import Enum, auto
 import numpy as np
 import polars as pl
 
-from streamer.formats.tables.dates import is_date
+from streamer.formats.dates import is_date
+from streamer.formats.payloads.limits import MAX_NAME
 from streamer.formats.tables.dialect import NUMBER
 from streamer.formats.tables.names import tidy_name
 from streamer.formats.tables.numbers import MISSING
 from streamer.formats.tables.table import Indices, Table
-
-MAX_NAME = 200
 
 _SAMPLE = 100
 

@@ -119,6 +119,8 @@ class Event(IntEnum):
     INSTALLED = 5
 
 
+EVENT_WORDS = "installed, running, failed, replaced, removed or censored"
+
 _EVENTS = (
     (Event.RUNNING, r"\b(no|not|non|un) ?fail"),
     (Event.REPLACED, r"(before|without) fail"),
@@ -153,6 +155,3 @@ def event_in(word: str, column: str) -> Event | None:
 def alike(name: str) -> str:
     """The same for names that differ as one name does when people type it twice."""
     return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
-
-
-EVENT_WORDS = "installed, running, failed, replaced, removed or censored"

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 import numpy as np
 import polars as pl
 
-from streamer.formats.tables.table import Ambiguous, Context, Mask, Table
-from streamer.model.arrays import Floats
+from streamer.formats.tables.table import Ambiguous, Context, Table
+from streamer.model.arrays import Bools, Floats
 
 MISSING = r"(?i)^(|-+|\?|n/?a|nan|null|none|unavailable|unknown|[-+]?inf(inity)?|#[\w/]+[!?]?)$"
 
@@ -31,7 +31,7 @@ def _sample(cells: pl.Series) -> pl.Series:
     return cells.gather_every(len(cells) // 2000 + 1).cast(pl.String)
 
 
-def numbers_in(table: Table, column: str, context: Context) -> tuple[Floats, Mask]:
+def numbers_in(table: Table, column: str, context: Context) -> tuple[Floats, Bools]:
     """NaN where there is no finite number, and which of those cells look like a mistyped one."""
     cells = table.columns[column]
     values = cells.cast(pl.Float64, strict=False)

@@ -11,7 +11,8 @@ import numpy as np
 
 from streamer.errors import StreamerError
 from streamer.formats.tables.events import Timeline, timelines_in
-from streamer.formats.tables.files import Feed, frame_of, from_frame, open_all
+from streamer.formats.tables.files import Feed, open_all
+from streamer.formats.tables.frames import frame_of, from_frame
 from streamer.formats.tables.installs import read_installs
 from streamer.formats.tables.layout import Layout
 from streamer.formats.tables.lives import records_of

@@ -8,9 +8,9 @@ import numpy as np
 from streamer.errors import StreamerError
 from streamer.formats.tables.kinds import merged
 from streamer.formats.tables.names import alike
-from streamer.formats.tables.table import Context, Indices, Mask, check_size, listed, matching
+from streamer.formats.tables.table import Context, Indices, check_size, listed, matching
 from streamer.formats.tables.times import DATED
-from streamer.model.arrays import Floats
+from streamer.model.arrays import Bools, Floats
 from streamer.model.units import SECONDS, UNSTATED, conversion
 
 
@@ -27,10 +27,10 @@ class Readings:
     events: Indices  # (rows,) what the status column says, as an `Event`
 
     @property
-    def measured(self) -> Mask:
+    def measured(self) -> Bools:
         return any_number(self.values)
 
-    def rows(self, which: Mask | Indices) -> "Readings":
+    def rows(self, which: Bools | Indices) -> "Readings":
         return replace(
             self,
             codes=self.codes[which],
@@ -54,11 +54,11 @@ class Readings:
         rare = back.any() and 5 * falls.sum() <= own.sum()
         return self.components[self.codes[back.argmax()]] if rare else None
 
-    def same_moment(self) -> Mask:
+    def same_moment(self) -> Bools:
         """Whether each row but the first has the component and time of the one before it."""
         return np.asarray((np.diff(self.codes) == 0) & (np.diff(self.times) == 0))
 
-    def clashes(self) -> Mask:
+    def clashes(self) -> Bools:
         """As `same_moment`, where a sensor has two values."""
         differ = np.abs(np.diff(self.values, axis=0)) > 0
         return np.logical_and(self.same_moment(), differ.any(axis=1))
@@ -83,7 +83,7 @@ class Readings:
         return replace(ordered, values=values, events=events).rows(kept)
 
 
-def any_number(values: Floats) -> Mask:
+def any_number(values: Floats) -> Bools:
     """For each row."""
     return ~np.asarray(np.isnan(values).all(axis=1))
 

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from streamer.errors import StreamerError, nearest
 from streamer.formats.tables.layout import Layout
 from streamer.formats.tables.names import plain
+from streamer.model.arrays import Bools
 
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 20_000
 MAX_CELLS = 200_000_000
 
-Mask = NDArray[np.bool_]
 Indices = NDArray[np.integer[Any]]
 
 _MOST_NOTES = 20
@@ -39,14 +39,14 @@ class Table:
     def at(self, row: int) -> str:
         return f"{self.name}, {self.counted_in} {self.lines[row]}"
 
-    def fault(self, rows: Mask, column: str, cause: str) -> StreamerError:
+    def fault(self, rows: Bools, column: str, cause: str) -> StreamerError:
         """An error about the first of these cells."""
         row = int(rows.argmax())
         cell = self.columns[column][row]
         shown = "blank" if cell is None else repr(str(cell)[:60])
         return StreamerError(f"{self.at(row)}: {column!r} is {shown}, {cause}")
 
-    def only(self, rows: Mask) -> "Table":
+    def only(self, rows: Bools) -> "Table":
         if rows.all():
             return self
         kept = pl.Series(rows)

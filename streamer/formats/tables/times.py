@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from streamer.formats.tables import dates, names
+from streamer.formats import dates
+from streamer.formats.tables import names
 from streamer.formats.tables.kinds import Kind, factors, kind_of
 from streamer.formats.tables.numbers import numbers_in
-from streamer.formats.tables.table import Ambiguous, Context, Mask, Table
-from streamer.model.arrays import Floats
+from streamer.formats.tables.table import Ambiguous, Context, Table
+from streamer.model.arrays import Bools, Floats
 from streamer.model.units import SECONDS, UNSTATED, canonical
 
 DATED = "dates"
@@ -42,7 +43,7 @@ def with_clocks(table: Table) -> Table:
     return table
 
 
-def checked_times(table: Table, column: str, times: Times, needed: Mask) -> None:
+def checked_times(table: Table, column: str, times: Times, needed: Bools) -> None:
     if (unread := needed & np.isnan(times.values)).any():
         example = "date such as 2026-03-04 05:06" if times.unit == DATED else "age or date"
         raise table.fault(unread, column, f"which is no {example}. Mend or remove the row.")

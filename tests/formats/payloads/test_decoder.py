@@ -228,7 +228,7 @@ def test_nesting_limit_holds(depth):
     ("settings", "advice"),
     [
         ({"timezone": "berlin"}, "Europe/Berlin"),
-        ({"timezone": "../x"}, "unknown"),
+        ({"timezone": "../x"}, "no time zone"),
         ({"inputs": {"valeu": "v"}}, "Did you mean 'value'"),
         ({"age_unit": "cycles"}, "cannot be turned into hours"),
         ({"scale": 0}, "not 0"),

@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamer.formats.tables import dates, history_from
+from streamer.formats import dates
+from streamer.formats.tables import history_from
 
 
 def values(*cells):

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta, tzinfo
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 from streamer.errors import StreamerError
 
@@ -131,6 +131,8 @@ def zone_named(name: str) -> ZoneInfo:
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
+        close = [zone for zone in available_timezones() if zone.lower().endswith(name.lower())]
         raise StreamerError(
-            f"There is no time zone {name!r}. Give --timezone a name such as Europe/Oslo or UTC."
+            f"There is no time zone {name!r}. "
+            f"Give an IANA name, such as {min(close, default='Europe/Berlin')!r}."
         ) from None
