@@ -5,21 +5,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import msgspec
-import numpy as np
 
 from streamer.engine.fleet import Fleet
 from streamer.engine.policy import Policy
-from streamer.engine.rules import Probability, ResidualLife, Rule
-from streamer.engine.spans import Ruler, Span
+from streamer.engine.spans import Ruler
 from streamer.errors import StreamerError
 from streamer.fitting.auto import Progress
+from streamer.fitting.backtest.age_only import check_no_clock_is_needed, say_by_age
 from streamer.fitting.backtest.replay import Trial, inputs_of, replay
 from streamer.fitting.backtest.weibull import Weibull, fit_weibull
 from streamer.fitting.fit import fit_prior
 from streamer.fitting.lives import Life
 from streamer.fitting.preparation import read_fleet
 from streamer.fitting.records import FEWEST_COMPONENTS
-from streamer.model.arrays import Floats
 from streamer.model.history import History, Record
 from streamer.model.prior import Prior
 
@@ -110,41 +108,11 @@ def try_out(
 ) -> list[Trial]:
     """What the prior and the Weibull say of records that neither has seen."""
     ruler, trials = Ruler(prior), []
-    _check_no_clock_is_needed(policy.rules, ruler)
+    check_no_clock_is_needed(policy.rules, ruler)
     for start in range(0, len(records), _SIDE_BY_SIDE):
         part = records[start : start + _SIDE_BY_SIDE]
         truth = [lives[record.component] for record in part]
         trials += replay(Fleet("fleet", prior, policy), part, truth, every_reading)
-    levels = 0.5 + policy.confidence * np.array([-0.5, 0, 0.5])
     for trial, record in zip(trials, records, strict=True):
-        ages = trial.ages[trial.ages >= 0]
-        trial.age_only.lives[trial.ages >= 0] = ages[:, None] + weibull.residual_life(ages, levels)
-        for rule in policy.rules:
-            if isinstance(rule, ResidualLife | Probability):
-                raised = _raised_by_age(rule, record.ages, weibull, ruler, float(levels[0]))
-                trial.age_only.alerts[rule.name] = raised
+        say_by_age(trial, record, weibull, policy, ruler)
     return trials
-
-
-def _horizon(rule: ResidualLife | Probability) -> Span:
-    return rule.below if isinstance(rule, ResidualLife) else rule.within
-
-
-def _check_no_clock_is_needed(rules: Sequence[Rule], ruler: Ruler) -> None:
-    for rule in rules:
-        if isinstance(rule, ResidualLife | Probability) and math.isnan(ruler.age(_horizon(rule))):
-            raise StreamerError(
-                f"The rule {rule.name!r} looks {_horizon(rule)} ahead, and this history does not "
-                "say how its ages run against the clock. Write the span in the unit of the ages or "
-                "as a share of life (20%). If the ages are times, name their unit with --age-unit."
-            )
-
-
-def _raised_by_age(
-    rule: ResidualLife | Probability, ages: Floats, weibull: Weibull, ruler: Ruler, low: float
-) -> list[float]:
-    """The reading at which the same rule would first be raised on the Weibull's estimates."""
-    level = rule.above if isinstance(rule, Probability) else {"low": low, "median": 0.5}[rule.bound]
-    due = ages[weibull.residual_life(ages, np.array([level]))[:, 0] < ruler.age(_horizon(rule))]
-    delay = np.nan_to_num(ruler.age(rule.on_delay))
-    return [float(age) for age in due[due >= due[:1] + delay][:1]] if len(due) else []
