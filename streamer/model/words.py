@@ -18,3 +18,8 @@ def duration(seconds: float) -> str:
     units = ("days", "hours", "minutes")
     unit = next((unit for unit in units if seconds >= 2 * SECONDS[unit]), "seconds")
     return f"{number(seconds / SECONDS[unit])} {unit}"
+
+
+def bounded(value: float, at_least: bool) -> str:
+    """With a sign where it is only a lower bound: ≥ 1,200."""
+    return f"≥ {number(value)}" if at_least else number(value)

@@ -16,7 +16,7 @@ from streamer.model.member import Member, grid
 from streamer.model.prior import Prior
 from streamer.model.tracker import Tracker
 from streamer.model.units import UNSTATED
-from streamer.model.words import number
+from streamer.model.words import bounded, number
 from streamer.web.reports.axes import Axis
 from streamer.web.reports.chart import THIRD, Chart
 from streamer.web.reports.page import headlines, in_unit, legend, page, section, tag
@@ -57,7 +57,7 @@ def _life(prior: Prior, record: Record, run_to_failure: bool) -> Life:
 def _headlines(prior: Prior, records: Sequence[Record], lives: Sequence[Life]) -> Element:
     new = Tracker(prior).outlook(np.zeros(1, np.intp), np.zeros(1))
     (quantiles,), (bounds,) = new.bounded_quantiles(_CENTRAL)
-    low, median, high = ("≥ " * bool(b) + number(q) for q, b in zip(quantiles, bounds, strict=True))
+    low, median, high = map(bounded, quantiles, bounds)
     unit = "" if prior.age_unit == UNSTATED else prior.age_unit
     failed = sum(life.failed for life in lives)
     readings = sum(len(record.ages) for record in records)

@@ -10,7 +10,7 @@ from streamer.engine.events import Estimate
 from streamer.engine.fleet import Fleet
 from streamer.engine.spans import Span
 from streamer.engine.spares import coming_failures
-from streamer.model.words import number
+from streamer.model.words import bounded, number
 from streamer.web.curves import detail
 from streamer.web.reports.axes import Axis, round_step
 from streamer.web.reports.chart import THIRD, Chart
@@ -69,7 +69,7 @@ def _fleet_table(ordered: Sequence[Estimate]) -> Element:
         [
             e.component,
             _state(e),
-            _bound(e.rul, e.rul_at_least),
+            bounded(e.rul, e.rul_at_least),
             _interval(e),
             _bar(e, longest),
             number(e.age),
@@ -87,12 +87,8 @@ def _fleet_table(ordered: Sequence[Estimate]) -> Element:
     )
 
 
-def _bound(life: float, at_least: bool) -> str:
-    return "≥ " * at_least + number(life)
-
-
 def _interval(estimate: Estimate) -> str:
-    return f"{number(estimate.rul_low)} to {_bound(estimate.rul_high, estimate.rul_high_at_least)}"
+    return f"{number(estimate.rul_low)} to {bounded(estimate.rul_high, estimate.rul_high_at_least)}"
 
 
 def _state(estimate: Estimate) -> Content:
@@ -148,7 +144,7 @@ def _forecast(fleet: Fleet, estimate: Estimate) -> Element:
     if prior.threshold is not None:
         chart.level("limit", prior.threshold)
     chart.dots("readings", read.age, read.level).line("estimate", fan.age, fan.median)
-    left = f"{_bound(estimate.rul, estimate.rul_at_least)} left ({_interval(estimate)})"
+    left = f"{bounded(estimate.rul, estimate.rul_at_least)} left ({_interval(estimate)})"
     return chart.figure(estimate.component, "failed" if estimate.state == "failed" else left)
 
 
