@@ -21,6 +21,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from measures.signals import coming_ages, messages_of, store_fleet
 from measures.wire import Wire
+from tabulation import markdown
 
 from streamer.engine.roster import TAIL
 from streamer.formats.prior_file import load_prior
@@ -114,8 +115,9 @@ async def measure(prior: Path, components: int, count: int) -> dict[str, float]:
 def take_over(engine: Child, components: int) -> dict[str, float]:
     cpu, memory = cpu_seconds(engine.pid), resident_bytes(engine.pid)
     engine.sent()
-    return {"Takeover, µs a component": (cpu_seconds(engine.pid) - cpu) / components * 1e6} | {
-        "Worker memory, KB a component": (resident_bytes(engine.pid) - memory) / components / 1e3
+    return {
+        "Takeover, µs a component": (cpu_seconds(engine.pid) - cpu) / components * 1e6,
+        "Worker memory, KB a component": (resident_bytes(engine.pid) - memory) / components / 1e3,
     }
 
 
@@ -175,11 +177,13 @@ def needs(costs: dict[str, float], every: float) -> dict[str, float]:
     }
 
 
-def print_table(columns: dict[str, dict[str, float]]) -> None:
-    print(f"\n| | {' | '.join(columns)} |\n|---|{'---|' * len(columns)}")
-    for row in next(iter(columns.values())):
-        cells = (f"{c[row]:,.{1 if c[row] % 1 and c[row] < 20 else 0}f}" for c in columns.values())
-        print(f"| {row} | {' | '.join(cells)} |")
+def table(columns: dict[str, dict[str, float]]) -> str:
+    def cell(figure: float) -> str:
+        return f"{figure:,.{1 if figure % 1 and figure < 20 else 0}f}"
+
+    names = next(iter(columns.values()))
+    rows = ([name, *(cell(column[name]) for column in columns.values())] for name in names)
+    return markdown(["", *columns], rows)
 
 
 def main() -> None:
@@ -193,9 +197,9 @@ def main() -> None:
         f"{count} partitions": asyncio.run(measure(asked.prior, asked.components, count))
         for count in asked.partitions
     }
-    print_table(runs)
     worst = {row: max(run[row] for run in runs.values()) for row in next(iter(runs.values()))}
-    print_table({"A reading an hour": needs(worst, 3600), "A reading a minute": needs(worst, 60)})
+    planned = {"A reading an hour": needs(worst, 3600), "A reading a minute": needs(worst, 60)}
+    print(table(runs), table(planned), sep="\n\n")
 
 
 if __name__ == "__main__":

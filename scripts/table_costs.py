@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import polars as pl
+from tabulation import markdown
 
 from streamer.formats.tables import read_history
 
@@ -60,15 +61,15 @@ def cost(read: Callable[[Path], object], path: Path) -> float:
 
 
 def main() -> None:
-    print("| A million readings | CPU seconds | To the baseline |\n|---|---|---|")
-    baseline = 0.0
+    baseline, rows = 0.0, []
     with TemporaryDirectory() as folder:
         path = Path(folder, "history")
         for name, write in writers(fleet()).items():
             write(path)
             baseline = baseline or cost(plain_read, path)
             seconds = cost(read_history, path)
-            print(f"| {name} | {seconds:.1f} | {seconds / baseline:.1f}× |")
+            rows.append([name, f"{seconds:.1f}", f"{seconds / baseline:.1f}×"])
+    print(markdown(["A million readings", "CPU seconds", "To the baseline"], rows))
 
 
 if __name__ == "__main__":

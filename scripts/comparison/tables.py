@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from tabulation import markdown
+
 from comparison.cases import CASES, Turbofans
 from streamer.model.words import number
 
@@ -28,8 +30,8 @@ def tables(results: Results) -> dict[str, str]:
         "error": _compared(results, others, "error"),
         "turbofans": _compared(results, engines, "rmse"),
         "interval": _compared(results, cases, "interval"),
-        "coverage": _markdown(["Set", *METHODS.values()], [_coverage(results, c) for c in cases]),
-        "alerts": _markdown([*alerts, "9 in 10 over", "Life wasted"], list(_alerts(results))),
+        "coverage": markdown(["Set", *METHODS.values()], [_coverage(results, c) for c in cases]),
+        "alerts": markdown([*alerts, "9 in 10 over", "Life wasted"], list(_alerts(results))),
     }
 
 
@@ -49,7 +51,7 @@ def _compared(results: Results, cases: list[str], figure: str) -> str:
         cells = ["–" if value is None else _digits(value) for value in values]
         best = _digits(min((value for value in values if value is not None), default=0))
         rows.append([CASES[case].title, *(f"**{c}**" if c == best else c for c in cells)])
-    return _markdown(["Set", *METHODS.values()], rows)
+    return markdown(["Set", *METHODS.values()], rows)
 
 
 def _digits(value: float) -> str:
@@ -79,8 +81,3 @@ def _notice(ours: dict[str, Any], theirs: dict[str, Any], unit: str) -> list[str
         *("–" if lead is None else f"{number(lead)} {unit}" for lead in leads),
         f"{ours['life_wasted']:.0%} ({theirs['life_wasted']:.0%})",
     ]
-
-
-def _markdown(header: list[str], rows: list[list[str]]) -> str:
-    lines = [header, ["---", *["--:"] * (len(header) - 1)], *rows]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)

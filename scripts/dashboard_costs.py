@@ -11,8 +11,10 @@ from statistics import median
 from tempfile import TemporaryDirectory
 
 from measures.signals import coming_ages, messages_of, store_fleet
+from tabulation import markdown
 
 from streamer.formats.prior_file import load_prior
+from streamer.model.words import number
 from streamer.service.logs import configure_logs
 from streamer.service.pipeline import Message
 from streamer.service.service import Service
@@ -42,37 +44,39 @@ async def measure(service: Service) -> dict[str, float]:
         await service.step()
 
     jobs: dict[str, Callable[[], Awaitable[object]]] = {
-        f"{BATCH:,} readings (baseline)": read,
-        "summary": monitor.summary,
-        "fleet page": lambda: monitor.components(ComponentQuery()),
-        "search": lambda: monitor.components(ComponentQuery(search="c12")),
-        "alerts page": lambda: monitor.alerts(AlertQuery()),
-        "component page": lambda: monitor.component(next(names)),
+        f"Taking in {BATCH:,} readings, for comparison": read,
+        "Summary, which every page asks for": monitor.summary,
+        "Fleet page": lambda: monitor.components(ComponentQuery()),
+        "Search": lambda: monitor.components(ComponentQuery(search="c12")),
+        "Alerts page": lambda: monitor.alerts(AlertQuery()),
+        "A component's page": lambda: monitor.component(next(names)),
     }
     costs = {}
     for name, job in jobs.items():
         costs[name] = median([await read() or await cost(job) for _ in range(ROUNDS)])
-    return costs | {"expected failures": await cost(lambda: monitor.demand("fleet", "10%", 12))}
+    return costs | {"Expected failures": await cost(lambda: monitor.demand("fleet", "10%", 12))}
 
 
-async def report(prior: Path, components: int) -> None:
+async def costs_at(components: int, prior: Path) -> dict[str, float]:
     with TemporaryDirectory() as folder:
         store_fleet(Path(folder), load_prior(prior), components)
         with closing(Store.open(Path(folder))) as store:
             service = Service(Settings(fleets=(FleetSettings(prior=prior),)), store)
             await service.step()
-            costs = await measure(service)
-    baseline = next(iter(costs.values()))
-    print(f"{components:,} components")
-    for name, seconds in costs.items():
-        print(f"  {name:<28}{1000 * seconds:>8.1f} ms{seconds / baseline:>8.2f}")
+            return await measure(service)
 
 
-if __name__ == "__main__":
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--prior", type=Path, default=Path("models/demo.prior"))
     parser.add_argument("--components", type=int, nargs="+", default=[10_000, 100_000])
-    arguments = parser.parse_args()
+    asked = parser.parse_args()
     configure_logs(logging.ERROR)
-    for size in arguments.components:
-        asyncio.run(report(arguments.prior, size))
+    runs = [asyncio.run(costs_at(size, asked.prior)) for size in asked.components]
+    header = ["CPU time for one answer", *(f"{size:,} components" for size in asked.components)]
+    rows = ([name, *(f"{number(1000 * run[name])} ms" for run in runs)] for name in runs[0])
+    print(markdown(header, rows))
+
+
+if __name__ == "__main__":
+    main()
