@@ -19,6 +19,7 @@ from measures.wire import Drained, wired
 
 import streamer
 from streamer.engine.roster import TAIL
+from streamer.fitting.fit import fit_prior
 from streamer.fitting.simulation import DEMO_THRESHOLD, demo_fleet
 
 FLEET, LARGE_FLEET = 10_000, 100_000
@@ -117,8 +118,8 @@ MEASURES: dict[str, Callable[[list[Path]], Iterator[Row]]] = {
 
 
 def write_priors(folder: Path) -> list[Path]:
-    one = streamer.fit(demo_fleet(), threshold=DEMO_THRESHOLD, method="mixed")
-    chosen = streamer.fit(demo_fleet(), threshold=DEMO_THRESHOLD)
+    one = fit_prior(demo_fleet(), threshold=DEMO_THRESHOLD, method="mixed")
+    chosen = fit_prior(demo_fleet(), threshold=DEMO_THRESHOLD)
     strata = tuple(member for member in chosen.members if member.life)
     assert len(strata) == 20 and chosen.readout, "the default fitter made another kind of prior"
     streamer.save(one, folder / "one.prior")
