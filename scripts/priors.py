@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 import streamer
-from streamer.fitting.showcase import Showcase
+from streamer.fitting.showcase import demo_prior
 
 MODELS = Path(__file__).parent.parent / "models"
 
@@ -12,6 +12,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="a folder with virkler/signals.csv")
     cracks = parser.parse_args().data / "virkler" / "signals.csv"
-    streamer.save(Showcase().fit(), MODELS / "demo.prior")
+    streamer.save(demo_prior(), MODELS / "demo.prior")
     prior = streamer.fit(cracks, threshold=27, age_unit="cycles", name="virkler")
     streamer.save(prior, MODELS / "virkler.prior")

@@ -10,7 +10,7 @@ import typer.main
 from msgspec import inspect as types
 
 import streamer
-from streamer.cli import app
+from streamer.cli.app import app
 from streamer.engine.commands import Command
 from streamer.engine.events import Alert, Estimate, Reply
 from streamer.service.pipeline import DeadLetter

@@ -1,57 +1,54 @@
-"""The command line: one thin module for each command.
+"""The command line: one thin module for each command, listed in `app`.
 
 Command modules import the rest of Streamer inside their functions, so that `--help` is quick.
 """
 
+import io
+import os
 import sys
-from importlib import import_module
-from importlib.metadata import version
-from typing import Annotated
+from typing import NoReturn
 
-import typer
-
-from streamer.cli.console import errors
 from streamer.errors import StreamerError
-from streamer.model.words import printable
 
-# Each name is a module here, with a function of the same name.
-COMMANDS = {
-    "Try it": ["demo"],
-    "Learn from a history": ["fit", "backtest", "inspect", "plan"],
-    "Monitor": ["predict", "run", "check", "watch", "command", "export", "backup", "cluster"],
-    "Work with a feed": ["replay", "record", "discover"],
-}
+INTERRUPTED = 130
+"""The shell's exit status for Ctrl-C."""
 
-app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
-for panel, names in COMMANDS.items():
-    for name in names:
-        command = getattr(import_module(f"streamer.cli.{name}"), name)
-        if isinstance(command, typer.Typer):
-            app.add_typer(command, name=name, rich_help_panel=panel)
-        else:
-            app.command(name, rich_help_panel=panel)(command)
-
-
-def _print_version(asked: bool) -> None:
-    if asked:
-        print(f"streamer {version('rul-streamer')}")
-        raise typer.Exit
-
-
-@app.callback()
-def _streamer(
-    _: Annotated[
-        bool,
-        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
-    """Residual-life estimates and alerts from MQTT sensor streams."""
+# Our matrices are small. BLAS's threads spin as they wait for each other, and on a busy machine
+# that makes a fit ten times slower.
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 def main() -> None:
+    for name in _THREAD_LIMITS:
+        os.environ.setdefault(name, "1")
+    _print_any_character()
     try:
-        app(prog_name="streamer")
+        from streamer.cli.app import dispatch  # here, since Ctrl-C may come while it loads
+
+        dispatch()
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
     except StreamerError as error:
-        lines = map(printable, f"Error: {error}".split("\n"))
-        errors.print("\n".join(lines), style="red", soft_wrap=True)
-        sys.exit(1)
+        _fail(str(error))
+    except OSError as error:  # such as a full disk behind `>`
+        _fail(": ".join(map(str, filter(None, [error.filename, error.strerror or error]))) + ".")
+
+
+def _print_any_character() -> None:
+    """Files and pipes get UTF-8, as all that Streamer writes. A terminal gets what it can show."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
+        encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="replace")
+
+
+def _fail(message: str) -> NoReturn:
+    from streamer.cli.console import errors
+    from streamer.model.words import printable
+
+    lines = map(printable, f"Error: {message}".split("\n"))
+    errors.print("\n".join(lines), style="red", soft_wrap=True)
+    try:
+        sys.stdout.flush()
+    except OSError:  # Python would try again as it ends, and complain
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(1)

@@ -6,16 +6,17 @@ from typing import Annotated
 
 import typer
 
-from streamer.cli.console import errors
+from streamer.cli.console import tell
 from streamer.cli.export import State
 
 
 def backup(
-    state: State, out: Annotated[Path, typer.Option("--output", "-o", help="A new folder.")]
+    state: State,
+    out: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="A new folder.")],
 ) -> None:
     """Copy the state as it is at one moment. The engine may be running."""
     from streamer.service.store import Store
 
     with closing(Store.read(state)) as store:
         store.back_up(out)
-    errors.print(f"Copied to {out}. To restore it, run with --state {out}.", soft_wrap=True)
+    tell(f"Copied to {out}. To restore it, run with --state {out}.")

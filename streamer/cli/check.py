@@ -14,7 +14,9 @@ from streamer.model.words import printable
 def check(
     connection: Connection,
     settings: Annotated[Path, typer.Argument(help="The settings file.")],
-    seconds: Annotated[float, typer.Option(min=0, help="How long to listen for readings.")] = 3,
+    seconds: Annotated[
+        float, typer.Option(min=0, metavar="N", help="How long to listen for readings.")
+    ] = 3,
     offline: Annotated[bool, typer.Option("--offline", help="Do not try the broker.")] = False,
 ) -> None:
     """Check the settings, their priors, the connection, and what the topics carry."""

@@ -1,45 +1,44 @@
 """`streamer cluster`, and what `streamer run` does when the settings have a [cluster] table."""
 
-import asyncio
 import logging
 import signal
-from collections.abc import Awaitable, Callable, Iterable
-from contextlib import AsyncExitStack
+from collections.abc import Awaitable, Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
-from streamer.cli.console import errors, output, progress
+from streamer.cli.console import errors, output
+from streamer.cli.demo import demo_prior
 from streamer.cli.views import plain_table
 from streamer.errors import StreamerError
 from streamer.model.words import printable
 
 if TYPE_CHECKING:
     from streamer.service.cluster.bus import Bus
-    from streamer.service.cluster.presence import Presence
     from streamer.service.cluster.trial import Trial
-    from streamer.service.settings import Settings
 
 T = TypeVar("T")
 
 cluster = typer.Typer(no_args_is_help=True, help="Run on several machines, with NATS JetStream.")
 
-SettingsFile = Annotated[Path, typer.Argument(help="A TOML file with a cluster table.")]
-_PATIENCE = 15.0
+SettingsFile = Annotated[Path, typer.Argument(help="The settings file, with a cluster table.")]
 
 
 @cluster.command()
 def start(
-    prior: Annotated[Path | None, typer.Option(help="Default: that of the demo's pumps.")] = None,
+    prior: Annotated[
+        Path | None,
+        typer.Option("--prior", metavar="PRIOR", help="Default: that of the demo's pumps."),
+    ] = None,
     topic: Annotated[
         str, typer.Option(metavar="TEMPLATE", help="Where readings come.")
     ] = "sensors/{component}",
     broker: Annotated[
         str | None, typer.Option(metavar="URL", help="Use this MQTT broker, not NATS's own.")
     ] = None,
-    workers: Annotated[int, typer.Option(min=1, max=8)] = 2,
+    workers: Annotated[int, typer.Option(min=1, max=8, metavar="N", help="How many to start.")] = 2,
     state: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep data and logs here. Default: not kept.")
     ] = None,
@@ -60,22 +59,16 @@ def start(
 
     configure_logs(logging.ERROR)
     with TemporaryDirectory(prefix="streamer-cluster-") as temporary:
-        folder, chosen = state or Path(temporary), prior or _demo_prior(Path(temporary))
+        folder, chosen = state or Path(temporary), prior or demo_prior(Path(temporary))
         run_until_signalled(lambda: run(folder, chosen))
 
 
 @cluster.command()
 def status(settings: SettingsFile) -> None:
     """Show which worker holds which role. Fails if a role is not being served."""
-    from streamer.service.cluster.presence import Register
-    from streamer.service.cluster.roles import all_roles
+    from streamer.service.cluster.visiting import roll_call
 
-    async def look(bus: "Bus") -> tuple[list["Presence"], list[str]]:
-        everyone = sorted(await Register(bus).everyone(), key=lambda each: each.worker)
-        served = {role for each in everyone for role in each.serving}
-        return everyone, [str(role) for role in all_roles(bus.cluster) if role not in served]
-
-    everyone, unserved = _on_cluster(settings, look)
+    everyone, unserved = _on_cluster(settings, roll_call)
     table = plain_table("Worker", "Serves", "Holds, but does not serve", left=(0, 1, 2))
     for each in everyone:
         roles = sorted(each.serving), sorted({*each.held} - {*each.serving})
@@ -88,7 +81,7 @@ def status(settings: SettingsFile) -> None:
 @cluster.command()
 def backup(
     settings: SettingsFile,
-    out: Annotated[Path, typer.Option("--output", "-o", help="A new folder.")],
+    out: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="A new folder.")],
 ) -> None:
     """Copy all lives into a state folder, which `export`, `fit` and `run` read."""
     from streamer.service.cluster.moving import back_up
@@ -109,70 +102,18 @@ def restore(
     errors.print(f"Restored {count:,} components. The workers can start.", soft_wrap=True)
 
 
-async def work(read: Callable[[], "Settings"], files: Iterable[Path]) -> None:
-    """Be one worker, until cancelled."""
-    from streamer.service.cluster.bus import connected
-    from streamer.service.cluster.worker import Worker
-    from streamer.service.pipeline import Pipeline
-    from streamer.service.reloading import keep_current
-    from streamer.service.runner import together
-    from streamer.web.cluster import ClusterMonitor
-    from streamer.web.questions import answer_questions
-    from streamer.web.server import serving
-
-    settings = read()
-    assert settings.cluster is not None
-    if settings.broker.embedded or settings.state:
-        raise StreamerError(
-            "Workers share one broker, and keep their state in JetStream. "
-            "Leave out `state` and the embedded broker."
-        )
-    Pipeline(settings)  # a bad prior or source is refused before any wait for NATS
-    async with connected(settings.cluster) as bus:
-        worker = Worker(settings, bus)
-        async with serving(ClusterMonitor(worker), settings.web):
-            others = answer_questions(worker), keep_current(worker, read, files)
-            await together(worker.run(), *others)
-
-
 def _on_cluster(file: Path, job: Callable[["Bus"], Awaitable[T]], exists: bool = True) -> T:
-    """Unlike a worker, a command does not wait for ever for servers that are not there."""
-    from streamer.service.cluster.bus import connected
-    from streamer.service.cluster.presence import Register
+    from streamer.service.cluster.visiting import visit
     from streamer.service.eventloop import run_until_signalled
     from streamer.service.logs import configure_logs
     from streamer.service.settings import load_settings
 
     if (wanted := load_settings(file).cluster) is None:
         raise StreamerError(f"{file} has no [cluster] table. Add one that names the `servers`.")
-
-    async def run() -> T:
-        async with AsyncExitStack() as stack:
-            try:
-                async with asyncio.timeout(_PATIENCE):
-                    bus = await stack.enter_async_context(connected(wanted))
-                    if exists:
-                        await Register(bus).check()
-            except TimeoutError:
-                raise StreamerError(
-                    f"JetStream does not answer at {', '.join(wanted.servers)}. "
-                    "Check that most of its servers run."
-                ) from None
-            return await job(bus)
-
     configure_logs()
-    if (result := run_until_signalled(run)) is None:
+    if (result := run_until_signalled(lambda: visit(wanted, job, exists))) is None:
         raise typer.Abort
     return result
-
-
-def _demo_prior(folder: Path) -> Path:
-    from streamer.fitting.showcase import Showcase
-    from streamer.formats.prior_file import save_prior
-
-    with progress("Fitting a prior on simulated pumps", None):
-        save_prior(Showcase().fit(), folder / "pumps.prior")
-    return folder / "pumps.prior"
 
 
 def _introduce(started: "Trial") -> None:

@@ -15,7 +15,8 @@ Component = Annotated[str, typer.Argument(help="The component's name.")]
 Rule = Annotated[str | None, typer.Argument(help="The alert's rule. Default: all of them.")]
 Installed = Annotated[str | None, typer.Option(metavar="DATE", help="As 2026-03-31T08:00+02:00.")]
 Outcome = Annotated[
-    str | None, typer.Option(help="failed or replaced. Default: failed if past the threshold.")
+    str | None,
+    typer.Option(metavar="WORD", help="failed or replaced. Default: failed if past the threshold."),
 ]
 
 
@@ -38,7 +39,9 @@ def set_age(
     component: Component,
     age: Annotated[str | None, typer.Argument(help="As 90d or '5000 cycles'.")] = None,
     installed: Installed = None,
-    fleet: Annotated[str | None, typer.Option(help="For a component not heard yet.")] = None,
+    fleet: Annotated[
+        str | None, typer.Option(metavar="NAME", help="For a component not heard yet.")
+    ] = None,
 ) -> None:
     """Give a component its true age, or its install date."""
     _send(connection, component, command="set_age", age=age, installed=installed, fleet=fleet)
@@ -64,7 +67,9 @@ def shelve(
     connection: Connection,
     component: Component,
     rule: Rule = None,
-    duration: Annotated[str | None, typer.Option("--for", help="As 8h or 3d.")] = None,
+    duration: Annotated[
+        str | None, typer.Option("--for", metavar="SPAN", help="As 8h or 3d.")
+    ] = None,
     until: Annotated[str | None, typer.Option(metavar="DATE", help="As 2026-03-31.")] = None,
 ) -> None:
     """Put an alert aside for a time."""

@@ -61,7 +61,7 @@ class Connection:
 def _connection(
     broker: Annotated[
         str | None,
-        _flag("--broker", "mqtt://, mqtts://, ws:// or wss://. Default: this machine.", "URL"),
+        _flag("--broker", "mqtt://HOST:PORT, or mqtts, ws or wss. Default: this machine.", "URL"),
     ] = None,
     prefix: Annotated[
         str | None, _flag("--prefix", "Where Streamer's topics begin. Default: streamer.", "TOPIC")

@@ -7,10 +7,17 @@ from dataclasses import dataclass
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TimeRemainingColumn
 
+from streamer.model.words import printable
+
 output = Console(markup=False, highlight=False, emoji=False)
 errors = Console(markup=False, highlight=False, emoji=False, stderr=True)
 if not output.is_terminal:
     output.width = 200  # a table in a pipe is not folded
+
+
+def tell(line: str, style: str | None = None) -> None:
+    """A remark on standard error, in one line that holds no control character."""
+    errors.print(printable(line), style=style, soft_wrap=True)
 
 
 @dataclass

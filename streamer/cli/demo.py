@@ -10,11 +10,12 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated
 
 import typer
-from rich.table import Table
 
-from streamer.cli.console import output, progress
+from streamer.cli.console import output
 from streamer.cli.dashboard import WebFlag, web_over
+from streamer.cli.learning import progress_bar
 from streamer.cli.views import plain_table
+from streamer.cli.watch import show
 from streamer.model.words import number
 
 if TYPE_CHECKING:
@@ -23,7 +24,9 @@ if TYPE_CHECKING:
 
 
 def demo(
-    seconds: Annotated[float, typer.Option(min=1, help="How long the wearing out takes.")] = 40,
+    seconds: Annotated[
+        float, typer.Option(min=1, metavar="N", help="How long the wearing out takes.")
+    ] = 40,
     broker: Annotated[
         str | None, typer.Option(metavar="URL", help="Use this broker, not an embedded one.")
     ] = None,
@@ -31,74 +34,62 @@ def demo(
 ) -> None:
     """Watch a simulated fleet wear out. Needs no broker and no data."""
     from streamer.fitting.showcase import Showcase
-    from streamer.formats.prior_file import save_prior
-    from streamer.service.broker import Broker
-    from streamer.service.embedded import free_port
+    from streamer.service.demonstration import demo_settings
     from streamer.service.eventloop import run_until_signalled
     from streamer.service.logs import configure_logs
-    from streamer.service.settings import FleetSettings, Settings, Web
+    from streamer.service.settings import Web
 
     configure_logs(logging.ERROR)
-    dashboard, showcase = web_over(Web(), web), Showcase()
-    output.print(f"Fitting a prior on {len(showcase.history.records)} simulated pump bearings.")
+    dashboard = web_over(Web(), web)
     with TemporaryDirectory() as folder:
-        prior = Path(folder, "pumps.prior")
-        with progress("Fitting", None):
-            save_prior(showcase.fit(), prior)
-        settings = Settings(
-            state=Path(folder),
-            # On somebody's own broker, keep clear of their sensors and of a real engine.
-            prefix="streamer-demo" if broker else "streamer",
-            broker=Broker(url=broker or f"mqtt://127.0.0.1:{free_port(1883)}", embedded=not broker),
-            web=dashboard,
-            fleets=(FleetSettings(name="pumps", prior=prior, topic="demo/{component}"),),
-        )
-        run_until_signalled(lambda: _show(showcase, settings, seconds))
+        settings = demo_settings(demo_prior(Path(folder)), broker, dashboard)
+        run_until_signalled(lambda: _show(Showcase(), settings, seconds))
+
+
+def demo_prior(folder: Path) -> Path:
+    from streamer.fitting import showcase
+    from streamer.formats.prior_file import save_prior
+
+    output.print(f"Fitting a prior on {showcase.HISTORY} simulated pump bearings.")
+    with progress_bar() as progress:
+        save_prior(showcase.demo_prior(progress), folder / "pumps.prior")
+    return folder / "pumps.prior"
 
 
 async def _show(showcase: "Showcase", settings: "Settings", seconds: float) -> None:
-    from streamer.cli.watch import show
-    from streamer.formats.recording import Recorded
     from streamer.service.clients import connected
-    from streamer.service.feeds import publish
+    from streamer.service.demonstration import until, wear_out
     from streamer.service.following import Follower
     from streamer.service.runner import opened, together
     from streamer.service.session import Session
     from streamer.web.local import LocalMonitor
     from streamer.web.server import serving
 
-    feed = [Recorded(f"demo/{name}", payload, at) for at, name, payload in showcase.feed()]
+    async def play(url: str | None) -> None:
+        follower = Follower(service.board.topics)
+        async with connected(settings.broker) as client:
+            await until(lambda: service.health.connected)
+            _introduce(showcase, settings, url)
+            wearing = wear_out(showcase, service, settings.broker, follower, seconds)
+            await together(wearing, follower.follow(client), show(follower, seconds / 4))
+        _compare(showcase)
+        if url and _is_attended():
+            output.print(f"\nThe dashboard stays up at {url} until you press Ctrl-C.")
+            await asyncio.Future()
+
+    async with opened(settings) as service, serving(LocalMonitor(service), settings.web) as url:
+        await together(play(url), Session(service).run())
+
+
+def _introduce(showcase: "Showcase", settings: "Settings", url: str | None) -> None:
     address = settings.broker.address
     subscriber = f"mosquitto_sub -h {address.host} -p {address.port} -t '{settings.prefix}/#' -v"
     output.print(f"Streaming {len(showcase.fielded)} new ones through {address}. To listen in:")
-    output.print(f"  {subscriber}\n", soft_wrap=True)
-    async with opened(settings) as service, serving(LocalMonitor(service), settings.web) as url:
-        follower, health = Follower(service.board.topics), service.health
-        service.observers.append(showcase.take_note)
-        if url:
-            output.print(f"The dashboard is at {url}\n")
-            _open_on_desktop(url)
-
-        def all_shown() -> bool:
-            taken = health.readings + health.duplicates + health.rejected.total()
-            return taken >= len(feed) and follower.estimates == service.board.estimates
-
-        async def stream() -> None:
-            while not health.connected:
-                await asyncio.sleep(0.05)
-            await publish(settings.broker, feed, 1 / seconds, lambda _: None)
-            while not all_shown():
-                await asyncio.sleep(0.1)
-
-        async def watch() -> None:
-            async with connected(settings.broker) as client:
-                await together(stream(), follower.follow(client), show(follower, seconds / 4))
-            output.print(_comparison(showcase))
-            if url and _is_attended():
-                output.print(f"\nThe dashboard stays up at {url} until you press Ctrl+C.")
-                await asyncio.Future()
-
-        await together(watch(), Session(service).run())
+    output.print(f"  {subscriber}", soft_wrap=True)
+    if url:
+        output.print(f"The dashboard is at {url}")
+        _open_on_desktop(url)
+    output.print()
 
 
 def _is_attended() -> bool:
@@ -117,17 +108,13 @@ def _open_on_desktop(url: str) -> None:
         threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
 
 
-def _comparison(showcase: "Showcase") -> Table:
+def _compare(showcase: "Showcase") -> None:
     from streamer.fitting.showcase import SHARES
 
-    table = plain_table("Component", "True life", *(f"Said at {share:.0%}" for share in SHARES))
-    table.title, table.title_justify = (
-        "\nThe predicted lives beside the true ones, in hours",
-        "left",
-    )
+    table = plain_table("Pump", "Truth", *(f"Said at {share:.0%} of it" for share in SHARES))
     for name, life in showcase.lives.items():
-        said = (showcase.said.get((name, share)) for share in SHARES)
-        cells = ("" if s is None else "{1} ({0}-{2})".format(*map(number, s)) for s in said)
-        table.add_row(name, number(life), *cells)
-    table.caption, table.caption_justify = showcase.verdict(), "left"
-    return table
+        said = (str(showcase.said.get((name, share), "not yet")) for share in SHARES)
+        table.add_row(name, number(life), *said)
+    output.print("\nEach pump's true life beside the predicted ones, in hours", style="bold")
+    output.print(table, showcase.verdict())
+    output.print("For your own fleet, begin with `streamer fit --help`.")

@@ -26,14 +26,17 @@ MOST_FIELDS = 12
 def discover(
     connection: Connection,
     topic: Annotated[str, typer.Option(metavar="FILTER", help="What to listen to.")] = "#",
-    seconds: Annotated[float, typer.Option(min=0, help="How long to listen.")] = 10,
-    prior: Annotated[Path | None, typer.Option(help="The prior that the settings are for.")] = None,
+    seconds: Annotated[float, typer.Option(min=0, metavar="N", help="How long to listen.")] = 10,
+    prior: Annotated[
+        Path | None,
+        typer.Option("--prior", metavar="PRIOR", help="The prior that the settings are for."),
+    ] = None,
     field: Annotated[
         str | None, typer.Option(metavar="NAME", help="The field to monitor. Default: a guess.")
     ] = None,
-    out: Annotated[Path, typer.Option("--output", "-o", help="The settings to write.")] = Path(
-        "streamer.toml"
-    ),
+    out: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The settings to write.")
+    ] = Path("streamer.toml"),
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Listen to a broker, list what it carries, and write settings to start from."""

@@ -6,16 +6,20 @@ from typing import Annotated
 
 import typer
 
-from streamer.cli.console import errors
-from streamer.model.words import printable
+from streamer.cli.console import tell
 
 State = Annotated[Path, typer.Option(metavar="DIR", help="The state folder, as `run` logs it.")]
 
 
 def export(
     state: State,
-    out: Annotated[Path | None, typer.Option("--output", "-o", help="Default: print.")] = None,
-    fleet: Annotated[str | None, typer.Option(help="Where there are several.")] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Default: standard output."),
+    ] = None,
+    fleet: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which, if there are several.")
+    ] = None,
 ) -> None:
     """Write the stored lives as a table that `fit` reads. The engine may be running."""
     from streamer.formats.tables import write_table
@@ -24,4 +28,4 @@ def export(
     history, notes = stored_history(state, fleet)
     write_table(out or sys.stdout, *table_of(history))
     for note in notes:
-        errors.print(printable(note), soft_wrap=True)
+        tell(note)

@@ -5,11 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from streamer.cli.console import errors
+from streamer.cli.console import tell
 from streamer.cli.flags import flag_group, panel
 from streamer.errors import StreamerError
 from streamer.formats.tables.layout import Layout
-from streamer.model.words import printable
 
 if TYPE_CHECKING:
     from streamer.model.history import History
@@ -102,7 +101,7 @@ def read_tables(
     if files:
         parts.insert(0, read_history(files, _decoding(layout), want=want, prior_unit=prior_unit))
     for note in (note for _, notes in parts for note in notes):
-        errors.print(printable(note), style="dim", soft_wrap=True)
+        tell(note, style="dim")
     histories = [history for history, _ in parts]
     return joined(histories) if folders else histories[0]
 

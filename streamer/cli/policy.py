@@ -7,7 +7,7 @@ from streamer.cli.flags import flag_group, panel
 PolicyFlags = dict[str, Any]
 """A fleet's settings as a file would hold them, to be parsed in the same way."""
 
-_flag = panel("Estimates and alerts (a SPAN is 14d, '5000 cycles' or 20% of a typical life)")
+_flag = panel("Estimates and alerts (SPAN: 14d, '5000 cycles', 20% of a typical life)")
 
 
 def _policy(

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from streamer.cli.connection import Connection, with_connection
-from streamer.cli.console import errors, progress
+from streamer.cli.console import progress, tell
 
 
 @with_connection
@@ -15,9 +15,15 @@ def record(
     topic: Annotated[
         list[str], typer.Option(metavar="FILTER", help="What to record. May be repeated.")
     ],
-    out: Annotated[Path, typer.Option("--output", "-o", help="Added to, if it exists.")],
-    seconds: Annotated[float | None, typer.Option(min=0, help="Stop after this long.")] = None,
-    count: Annotated[int | None, typer.Option(min=1, help="Stop after so many messages.")] = None,
+    out: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="Added to, if it exists.")
+    ],
+    seconds: Annotated[
+        float | None, typer.Option(min=0, metavar="N", help="Stop after this long.")
+    ] = None,
+    count: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Stop after so many messages.")
+    ] = None,
 ) -> None:
     """Write a feed to a file of JSON lines, which `replay` and `fit` read."""
     from streamer.formats.topics import Template
@@ -29,9 +35,11 @@ def record(
 
     def advance(messages: int) -> None:
         if not messages:
-            errors.print(f"Recording {', '.join(filters)} from {broker}. Ctrl-C stops.")
+            tell(f"Recording {', '.join(filters)} from {broker}. Ctrl-C stops.")
         bar.advance(messages)
 
     with progress("Recording", count) as bar:
         run_until_signalled(lambda: feeds.record(broker, filters, out, seconds, count, advance))
-    errors.print(f"Recorded {bar.done:,} messages in {out}.", soft_wrap=True)
+    tell(f"Recorded {bar.done:,} messages in {out}.")
+    if not bar.done:
+        tell("Check --topic: `streamer discover` lists what the broker carries.", style="yellow")

@@ -1,23 +1,25 @@
 """`streamer replay`"""
 
-import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from streamer.cli import INTERRUPTED
 from streamer.cli.connection import Connection, with_connection
-from streamer.cli.console import errors, output, progress
+from streamer.cli.console import output, progress, tell
 from streamer.cli.layout import Layout, read_tables, with_layout
 from streamer.cli.policy import PolicyFlags, with_policy
 from streamer.cli.run import settings_from
 from streamer.errors import StreamerError
+from streamer.model.words import duration
 
 if TYPE_CHECKING:
-    from streamer.formats.recording import Recorded
     from streamer.service.pipeline import News
     from streamer.service.settings import Settings
+
+_LONG = 60.0  # seconds
 
 
 @with_layout
@@ -40,7 +42,8 @@ def replay(
         ),
     ] = None,
     prior: Annotated[
-        Path | None, typer.Option(help="Run the engine here, with this prior.")
+        Path | None,
+        typer.Option("--prior", metavar="PRIOR", help="Run the engine here, with this prior."),
     ] = None,
     settings: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Run the engine here, with these settings.")
@@ -51,9 +54,10 @@ def replay(
 ) -> None:
     """Publish a history or a recording; or, with no broker, try a prior and rules on it."""
     if "url" in connection.given:
-        if prior or policy:
+        if prior or policy or json:
             raise StreamerError(
-                "With --broker the running engine answers. Leave out one of the two."
+                "With --broker, the running engine answers. --prior, --json and the flags for "
+                "alerts belong to a replay without one."
             )
         _publish(files, layout, connection, topic, speed)
     elif prior or settings:
@@ -65,44 +69,26 @@ def replay(
 def _publish(
     files: list[Path], layout: Layout, connection: Connection, topic: str | None, speed: str | None
 ) -> None:
-    from streamer.formats.recording import is_recording, read_in_order
+    from streamer.formats.recording import is_recording
     from streamer.formats.topics import Template
     from streamer.service.eventloop import run_until_signalled
-    from streamer.service.feeds import as_messages, publish
+    from streamer.service.feeds import publish
+    from streamer.service.replaying import pace_of, recorded_feed, table_feed
     from streamer.service.settings import DEFAULT_TOPIC
 
-    topics, recorded = connection.topics, all(map(is_recording, files))
-    pace = _pace(speed or ("1" if recorded else "max"))
+    broker, recorded = connection.broker, all(map(is_recording, files))
+    pace = pace_of(speed or ("1" if recorded else "max"))
     if recorded:
-        wanted = Template(topic or "#")
-
-        def feed() -> Iterator["Recorded"]:
-            for message in read_in_order(files):
-                answer = topics.owns(message.topic) and not topics.component(
-                    "command", message.topic
-                )
-                if not answer and wanted.match(message.topic) is not None:
-                    yield message
-
-        messages, total = feed(), sum(1 for _ in feed())
+        feed = recorded_feed(files, Template(topic or "#"), connection.topics)
     else:
-        history = read_tables(files, layout)
-        by_date = all(record.installed is not None for record in history.records)
-        messages = as_messages(history, Template(topic or DEFAULT_TOPIC), by_date)
-        total = sum(len(record.ages) for record in history.records)
-    with progress("Publishing", total) as bar:
-        run_until_signalled(lambda: publish(connection.broker, messages, pace, bar.advance))
-    errors.print(f"Published {bar.done:,} of {total:,} messages to {connection.broker}.")
-
-
-def _pace(speed: str) -> float:
-    try:
-        pace = math.inf if speed.lower() == "max" else float(speed.removesuffix("x"))
-    except ValueError:
-        pace = math.nan
-    if not pace >= 0:
-        raise StreamerError(f"{speed!r} is no speed. Give a number such as 60, or max.")
-    return pace or math.inf
+        feed = table_feed(read_tables(files, layout), Template(topic or DEFAULT_TOPIC))
+    if (seconds := feed.seconds / pace) > _LONG:
+        tell(f"At this speed it takes {duration(seconds)}. --speed max sends it at once.")
+    with progress("Publishing", feed.count) as bar:
+        run_until_signalled(lambda: publish(broker, feed.messages, pace, bar.advance))
+    tell(f"Published {bar.done:,} of {feed.count:,} messages to {broker}, as on {feed.example}.")
+    if bar.done < feed.count:
+        raise typer.Exit(INTERRUPTED)
 
 
 def _try_offline(files: list[Path], layout: Layout, settings: "Settings", json: bool) -> None:
@@ -126,8 +112,8 @@ def _print(news: Iterable["News"], json: bool) -> None:
     from collections import Counter
 
     from streamer.cli.views import alert_line, estimates_table
+    from streamer.engine.doubts import mismatch
     from streamer.engine.events import Alert, Estimate, encode
-    from streamer.model.words import printable
     from streamer.service.pipeline import DeadLetter
 
     latest: dict[str, Estimate] = {}
@@ -144,8 +130,10 @@ def _print(news: Iterable["News"], json: bool) -> None:
         elif isinstance(item, Alert):
             output.print(alert_line(item), soft_wrap=True)
     for reason, count in rejected.items():
-        errors.print(printable(f"Set aside {count:,} such as {examples[reason]}"), soft_wrap=True)
+        tell(f"Set aside {count:,} such as {examples[reason]}")
     if not latest:
         raise StreamerError("No message held a reading. Check --topic against the file's topics.")
     if not json:
         output.print(estimates_table(latest.values()))
+    if doubt := mismatch(latest.values()):
+        tell(doubt, style="yellow")

@@ -5,9 +5,8 @@ from typing import Annotated
 
 import typer
 
-from streamer.cli.console import errors
+from streamer.cli.console import tell
 from streamer.errors import StreamerError
-from streamer.model.words import printable
 
 
 def _checked(path: Path | None) -> Path | None:
@@ -32,4 +31,4 @@ def write_report(path: Path, page: str) -> None:
         path.write_text(page, encoding="utf-8")
     except OSError as error:
         raise StreamerError(f"Cannot write the report {path}: {error.strerror}.") from None
-    errors.print(printable(f"Wrote {path}."), soft_wrap=True)
+    tell(f"Wrote {path}.")

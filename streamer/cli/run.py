@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streamer.cli.cluster import work
 from streamer.cli.connection import Connection, with_connection
 from streamer.cli.dashboard import WebFlag, web_over
 from streamer.cli.policy import PolicyFlags, with_policy
@@ -23,13 +22,15 @@ def run(
     settings: Annotated[
         Path | None, typer.Argument(help="A TOML file, for anything beyond these flags.")
     ] = None,
-    prior: Annotated[Path | None, typer.Option(help="A prior, as `fit` writes it.")] = None,
+    prior: Annotated[
+        Path | None, typer.Option("--prior", metavar="PRIOR", help="A prior, as `fit` writes it.")
+    ] = None,
     topic: Annotated[
         str | None,
         typer.Option(metavar="TEMPLATE", help="Where readings come. Default: sensors/{component}"),
     ] = None,
     state: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where state is kept. Default: per user.")
+        Path | None, typer.Option(metavar="DIR", help="Where state is kept. Default: see the log.")
     ] = None,
     installs: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A table of components' install dates.")
@@ -48,13 +49,8 @@ def run(
 
     from streamer.service.eventloop import run_until_signalled
     from streamer.service.logs import configure_logs
-    from streamer.service.reloading import keep_current
-    from streamer.service.runner import opened, together
-    from streamer.service.session import Session
     from streamer.service.settings import HomeAssistantSettings
-    from streamer.service.silence import explain_silence
-    from streamer.web.local import LocalMonitor
-    from streamer.web.server import serving
+    from streamer.web.hosting import host
 
     def read() -> "Settings":
         fleet = {"prior": prior, "topic": topic, "installs": installs}
@@ -69,17 +65,8 @@ def run(
             web=web_over(given.web, web),
         )
 
-    async def serve() -> None:
-        given, files = read(), [settings] if settings else []
-        if given.cluster:
-            await work(read, files)
-            return
-        async with opened(given) as service, serving(LocalMonitor(service), given.web):
-            reloading = keep_current(service, read, files)
-            await together(Session(service).run(), reloading, explain_silence(service))
-
     configure_logs()
-    run_until_signalled(serve)
+    run_until_signalled(lambda: host(read, [settings] if settings else []))
 
 
 def settings_from(file: Path | None, policy: PolicyFlags, **flags: Path | str | None) -> "Settings":

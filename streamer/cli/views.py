@@ -7,7 +7,7 @@ from rich.table import Table
 from rich.text import Text
 
 from streamer.model.units import SECONDS, UNSTATED
-from streamer.model.words import number, printable
+from streamer.model.words import bounded, number, printable
 
 if TYPE_CHECKING:
     from streamer.engine.events import Alert, Estimate
@@ -42,12 +42,13 @@ def estimates_table(
     for e in shown:
         unit = f" {printable(e.age_unit)}" if len(units) > 1 else ""
         chances = (e.p_fail.get(horizon) for horizon in horizons)
+        low, high = bounded(e.rul_low, e.rul_low_at_least), bounded(e.rul_high, e.rul_high_at_least)
         table.add_row(
             Text(printable(e.component)),
             number(e.age),
             f"{e.level:.4g}",
-            Text(_bound(e.rul, e.rul_at_least) + unit),
-            f"{number(e.rul_low)} to {_bound(e.rul_high, e.rul_high_at_least)}",
+            Text(bounded(e.rul, e.rul_at_least) + unit),
+            f"{low} to {high}",
             *[_bar(e, longest)] * bars,
             *("" if chance is None else f"{chance:.0%}" for chance in chances),
             *["" if e.replace_in is None else number(e.replace_in)] * advised,
@@ -75,10 +76,6 @@ def failures_table(periods: Sequence["Period"]) -> Table:
 def alert_line(alert: "Alert") -> Text:
     label = alert.severity_name if alert.state == "active" else alert.state
     return Text.assemble((f"{label:<9}", _STYLES.get(label, "dim")), " ", printable(alert.message))
-
-
-def _bound(life: float, at_least: bool) -> str:
-    return f"≥ {number(life)}" if at_least else number(life)
 
 
 def _bar(estimate: "Estimate", longest: float) -> Text:

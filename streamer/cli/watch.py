@@ -16,6 +16,9 @@ from streamer.model.words import printable
 if TYPE_CHECKING:
     from streamer.service.following import Follower
 
+_NO_ENGINE = "Check that `streamer run` is running, with this broker and this --prefix."
+_NONE_YET = "It has had no reading yet. Its log says which topics it listens to."
+
 
 @with_connection
 def watch(
@@ -45,8 +48,8 @@ async def show(follower: "Follower", every: float = 2.0) -> None:
         with Live(console=output, auto_refresh=False) as live:
             try:
                 while True:
+                    await asyncio.sleep(0.2)  # first, so that retained messages can come
                     live.update(_screen(follower, max(output.height - 10, 3)), refresh=True)
-                    await asyncio.sleep(0.2)
             finally:
                 live.update(_screen(follower, max(output.height - 10, 3)))
     shown = None
@@ -66,13 +69,18 @@ async def _print_once(follower: "Follower") -> None:
 
 
 def _screen(follower: "Follower", rows: int | None) -> Group:
+    from streamer.engine.doubts import mismatch
+
     count, prefix = len(follower.estimates), follower.topics.prefix
     heading = Text(
         printable(f"The engine under {prefix}/ is {follower.status}. Components: {count:,}")
     )
     heading.stylize("dim" if follower.status == "online" else "yellow")
+    if not count:
+        return Group(heading, Text(_NONE_YET if follower.status == "online" else _NO_ENGINE))
     alerts = [alert_line(alert) for alert in follower.alerts]
     for line in alerts:
         line.no_wrap, line.overflow = True, "ellipsis"
     table = estimates_table(follower.estimates.values(), rows, bars=output.width >= 80)
-    return Group(heading, table, *alerts)
+    doubt = mismatch(follower.estimates.values())
+    return Group(heading, table, *alerts, *([Text(doubt, style="yellow")] if doubt else []))

@@ -1,15 +1,21 @@
 """The demo's story: a fleet to learn from, one in service, and how the predictions turned out."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from statistics import fmean
 
 import msgspec
 import numpy as np
 
 from streamer.engine.events import Estimate
+from streamer.fitting.auto import Progress
 from streamer.fitting.fit import fit_prior
 from streamer.fitting.simulation import DEMO_THRESHOLD, demo_fleet, demo_lives
 from streamer.model.prior import Prior
+from streamer.model.words import bounded
+
+HISTORY = 40
+"""The pumps to learn from."""
 
 SHARES = (0.25, 0.5, 0.9)
 """The shares of life at which predictions are noted."""
@@ -18,15 +24,36 @@ SHARES = (0.25, 0.5, 0.9)
 _WORN = (0.93, 0.55, 2.0, 0.7, 0.97, 0.35, 0.91, 2.0, 0.62, 0.85)
 
 
+@dataclass(frozen=True)
+class Prediction:
+    """Of a whole life: the age at the time, and the residual life."""
+
+    estimate: Estimate
+
+    def __str__(self) -> str:
+        e = self.estimate
+        low = bounded(e.age + e.rul_low, e.rul_low_at_least)
+        high = bounded(e.age + e.rul_high, e.rul_high_at_least)
+        return f"{bounded(e.age + e.rul, e.rul_at_least)} ({low}-{high})"
+
+    def error(self, life: float) -> float:
+        return abs((self.estimate.age + self.estimate.rul) / life - 1)
+
+    def holds(self, life: float) -> bool:
+        e = self.estimate
+        return e.rul_low <= life - e.age and (life - e.age <= e.rul_high or e.rul_high_at_least)
+
+
+def demo_prior(progress: Progress | None = None) -> Prior:
+    history = demo_fleet(HISTORY, seed=0)
+    return fit_prior(history, threshold=DEMO_THRESHOLD, name="pumps", progress=progress)
+
+
 class Showcase:
     def __init__(self) -> None:
-        self.history = demo_fleet(40, seed=0)
         self.fielded = demo_fleet(len(_WORN), seed=1).records
         self.lives = demo_lives(len(_WORN), seed=1)
-        self.said: dict[tuple[str, float], tuple[float, float, float]] = {}
-
-    def fit(self) -> Prior:
-        return fit_prior(self.history, threshold=DEMO_THRESHOLD, name="pumps")
+        self.said: dict[tuple[str, float], Prediction] = {}
 
     def feed(self) -> list[tuple[float, str, bytes]]:
         """The moment from 0 to 1, the component and the payload of every reading."""
@@ -44,11 +71,10 @@ class Showcase:
             if isinstance(e, Estimate) and e.component in self.lives:
                 for share in SHARES:
                     if e.age >= share * self.lives[e.component]:
-                        lives = e.age + e.rul_low, e.age + e.rul, e.age + e.rul_high
-                        self.said.setdefault((e.component, share), lives)
+                        self.said.setdefault((e.component, share), Prediction(e))
 
     def verdict(self) -> str:
         pairs = [(self.lives[name], said) for (name, _), said in self.said.items()]
-        error = fmean(abs(said[1] / life - 1) for life, said in pairs)
-        held = sum(said[0] <= life <= said[2] for life, said in pairs)
+        error = fmean(said.error(life) for life, said in pairs)
+        held = sum(said.holds(life) for life, said in pairs)
         return f"Off by {error:.1%} on average. The 90% interval held {held} times in {len(pairs)}."

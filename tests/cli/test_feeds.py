@@ -68,7 +68,7 @@ def test_broker_that_is_down_is_named(cli, unused, fielded_file, command):
 def test_demo_alerts_and_compares_with_the_true_lives(cli):
     ended = cli("demo", "--seconds", 2)
     assert ended.code == 0
-    for words in ("mosquitto_sub", "Replace it", "True life"):
+    for words in ("mosquitto_sub", "Replace it", "true life"):
         assert words in ended.out
 
 
