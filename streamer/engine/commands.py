@@ -1,6 +1,6 @@
 """What people tell the engine about a component."""
 
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 from typing import Annotated, ClassVar
 
 from msgspec import Meta, Struct, field
@@ -12,13 +12,12 @@ Name = Annotated[str, Meta(max_length=200)]
 
 
 class Date:
-    """A day or a moment in ISO 8601; UTC where no zone is given."""
+    """A day or a moment in ISO 8601; in this machine's zone where none is given."""
 
     __slots__ = ("time",)
 
     def __init__(self, written: str | date) -> None:
-        parsed = datetime.fromisoformat(str(written))
-        self.time = parsed.replace(tzinfo=parsed.tzinfo or UTC).timestamp()
+        self.time = datetime.fromisoformat(str(written)).timestamp()
 
 
 class _Command(Struct, tag_field="command", frozen=True, kw_only=True, forbid_unknown_fields=True):

@@ -1,16 +1,16 @@
 """Several fleets under one set of component names."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from itertools import islice
 
+from streamer.engine.adoption import adopt
 from streamer.engine.commands import Command, SetAge
-from streamer.engine.events import Event, Reply, Withdrawn
+from streamer.engine.events import Event, Reply
 from streamer.engine.fleet import Fleet
 from streamer.engine.life import Life, Snapshot, Tail
-from streamer.engine.meters import Calendar
-from streamer.engine.orders import carry_out, set_origin
+from streamer.engine.orders import carry_out
 from streamer.errors import StreamerError, nearest
 from streamer.model.reading import Reading, Rejection
 
@@ -30,6 +30,7 @@ class Engine:
         self._events: list[Event] = []
         self._tally: Counter[str] = Counter()
         self._owners: dict[str, Fleet] = {}
+        self._just_heard: set[str] = set()  # new components, whose first reading still waits
         self._waiting: dict[str, list[Reading]] = {name: [] for name in self.fleets}
         for fleet in self.fleets.values():
             fleet.events, fleet.tally = self._events, self._tally
@@ -46,12 +47,14 @@ class Engine:
     def read(self, fleet: Fleet, reading: Reading, retained: bool = False) -> None:
         """Queue a reading. A retained one is the broker's copy, which may have been counted."""
         name = reading.component
-        if retained and not self._may_be_news(reading):
+        if retained and not self._may_be_news(fleet, reading):
             fleet.tally["duplicate"] += 1
             return
         try:
             if self._owners.get(name) is not fleet:
                 self._claim(fleet, name)
+                if not retained:
+                    self._just_heard.add(name)
         except StreamerError as error:
             self._events.append(Rejection("component", str(error), name, reading))
         else:
@@ -114,28 +117,36 @@ class Engine:
         while share := list(islice(snapshots, _AT_A_TIME)):
             by_fleet: dict[str, list[Snapshot]] = {name: [] for name in self.fleets}
             for snapshot in share:
-                if snapshot.fleet in by_fleet or len(by_fleet) == 1:
-                    by_fleet.get(snapshot.fleet, next(iter(by_fleet.values()))).append(snapshot)
+                if snapshot.fleet in by_fleet:
+                    by_fleet[snapshot.fleet].append(snapshot)
                 else:
                     self.dormant[snapshot.life.component] = snapshot
             for name, own in by_fleet.items():
                 self._adopt(self.fleets[name], own)
+        stored = {snapshot.fleet for snapshot in self.dormant.values()}
+        if len(self.fleets) == len(stored) == 1 and not self._owners:  # the one fleet was renamed
+            self._adopt(next(iter(self.fleets.values())), list(self.dormant.values()))
+            self.dormant.clear()
         for fleet in self.fleets.values():
             fleet.refresh([life for life in fleet.roster.lives.values() if life.known], now)
 
     def _settle(self, now: float | None) -> None:
+        self._just_heard.clear()
         for name, readings in self._waiting.items():
             if readings:
                 self._waiting[name] = []
                 self.fleets[name].read(readings, now)
 
-    def _may_be_news(self, reading: Reading) -> bool:
-        if not (found := self.find(reading.component)):
-            return reading.component not in self.retired
-        if reading.time is not None:
+    def _may_be_news(self, fleet: Fleet, reading: Reading) -> bool:
+        name, found = reading.component, self.find(reading.component)
+        if not found and name not in self._just_heard:
+            return name not in self.retired
+        sensors = reading.values[: len(fleet.prior.sensors)]
+        if reading.time is not None or all(map(math.isnan, sensors)):  # a signal counts for nothing
             return True
         # After a reset, an age alone does not say which life it is from.
-        return found[1].readings > 0 and (reading.age, reading.counter) != (None, None)
+        begun = not found or found[1].readings > 0
+        return begun and (reading.age, reading.counter) != (None, None)
 
     def _claim(self, fleet: Fleet, name: str) -> None:
         if owner := self._owners.get(name):
@@ -168,17 +179,5 @@ class Engine:
         return fleet, fleet.roster.lives.get(component) or fleet.enrol(component, now)
 
     def _adopt(self, fleet: Fleet, snapshots: Sequence[Snapshot]) -> None:
-        fleet.roster.restore(snapshots)
-        for snapshot in snapshots:
-            name = snapshot.life.component
-            self._owners[name] = fleet
-            life = fleet.roster.lives[name]
-            for rule in life.alarms.keys() - fleet.reporter.rules.keys():
-                del life.alarms[rule]
-                self._events.append(Withdrawn(name, rule))
-                fleet.roster.changed.add(name)
-            dated = name in fleet.installs and isinstance(life.meter, Calendar)
-            if dated and life.age_assumed and life.readings:
-                with suppress(StreamerError):  # a date after its readings: the age stays assumed
-                    set_origin(fleet, life, fleet.installs[name])
-                    fleet.roster.changed.add(name)
+        adopt(fleet, snapshots)
+        self._owners.update((snapshot.life.component, fleet) for snapshot in snapshots)

@@ -9,6 +9,7 @@ from streamer.engine.alarms import Alarm
 from streamer.engine.meters import AnyMeter, Calendar, Running
 from streamer.engine.sample import Sample
 from streamer.engine.window import Window
+from streamer.model.bins import Bins
 from streamer.model.prior import Prior
 from streamer.model.reading import Reading
 from streamer.model.units import SECONDS
@@ -38,6 +39,7 @@ class Life(Struct, omit_defaults=True, gc=False):
     number: int = 1
     born: float | None = None  # when the name was first heard; keeps alert ids apart
     after: float = 0.0  # readings stamped up to this time belong to the former life
+    former: tuple[float, float] | None = None  # its last stated age, and until when that is refused
 
     meter: AnyMeter | None = None
     scale: float = 1.0  # age for each unit of the meter's axis
@@ -90,6 +92,7 @@ class Life(Struct, omit_defaults=True, gc=False):
             self.number,
             self.born,
             self.after,
+            self.former,
             scale=self.scale,
             start=self.start,
             conditions=self.conditions,
@@ -97,6 +100,13 @@ class Life(Struct, omit_defaults=True, gc=False):
             alarms=self.alarms,
             obeyed=self.obeyed,
         )
+
+    def own(self, bins: Bins) -> tuple[float, Bins]:
+        """Its age and its bins, without what a successor that nobody announced has added."""
+        if self.suspicion is None or not self.suspicion.confirmed:
+            return self.age, bins
+        age, before = self.suspicion.age, Bins.from_bytes(self.suspicion.bins, bins.sensors)
+        return age, before.between(0.0, math.nextafter(age, math.inf))
 
     def age_at(self, position: float) -> float:
         return (position - self.origin) * self.scale

@@ -84,7 +84,7 @@ class Counter(Meter, tag="counter", kw_only=True):
     restarts: list[tuple[float, float]] = []  # time, and the sum of the counts before it
 
     def position(self, reading: Reading, time: float | None) -> float:
-        count = self._count_of(reading)
+        count = self.count_of(reading)
         count = self.count if count is None else count
         if count is None:
             raise Unplaced("No counter has been read yet. Name it in the source's settings.")
@@ -94,14 +94,14 @@ class Counter(Meter, tag="counter", kw_only=True):
         return count + (self.restarts[passed - 1][1] if passed else 0.0)
 
     def observe(self, reading: Reading, time: float | None) -> None:
-        count = self._count_of(reading)
+        count = self.count_of(reading)
         if count is not None and not self._is_late(reading):
             self.count = count if self.count is None else max(count, self.count)
             self.counted_at = reading.time
 
     def fell(self, reading: Reading) -> bool:
         """Without a timestamp, only a deep fall tells a restart from a late reading."""
-        count = self._count_of(reading)
+        count = self.count_of(reading)
         if count is None or self.count is None or self._is_late(reading):
             return False
         return count < self.count * (0.5 if reading.time is None else 1.0)
@@ -116,7 +116,7 @@ class Counter(Meter, tag="counter", kw_only=True):
         return reading.time is not None and reading.time < (self.counted_at or 0.0)
 
     @staticmethod
-    def _count_of(reading: Reading) -> float | None:
+    def count_of(reading: Reading) -> float | None:
         return reading.age if reading.counter is None else reading.counter
 
 
@@ -127,6 +127,7 @@ class Running(Meter, tag="running", kw_only=True):
 
     before: float = 0.0  # seconds run before the first switch that is kept
     switches: list[tuple[float, bool]] = []
+    signal: tuple[float, bool] | None = None  # the latest, which a late switch must not overrule
 
     def position(self, reading: Reading, time: float | None) -> float:
         if time is None:
@@ -140,12 +141,19 @@ class Running(Meter, tag="running", kw_only=True):
         )
 
     def observe(self, reading: Reading, time: float | None) -> None:
-        if reading.running is None or time is None or self.state_at(time) == reading.running:
+        if reading.running is None or time is None:
             return
-        insort(self.switches, (time, reading.running), key=lambda switch: switch[0])
-        if len(self.switches) > _MEMORY:
+        if self.signal is None or time >= self.signal[0]:
+            self.signal = time, reading.running
+        for since, running in ((time, reading.running), self.signal):
+            if self.state_at(since) != running:
+                insort(self.switches, (since, running), key=lambda switch: switch[0])
+        while len(self.switches) > _MEMORY:
             self.before = self.position(reading, self.switches[1][0])
             del self.switches[0]
+
+    def has_forgotten(self, time: float) -> bool:
+        return len(self.switches) == _MEMORY and time < self.switches[0][0]
 
     def state_at(self, time: float) -> bool | None:
         passed = bisect_right(self.switches, time, key=lambda switch: switch[0])

@@ -39,7 +39,7 @@ def carry_out(fleet: Fleet, life: Life, command: Command, now: float) -> str:
 def set_origin(fleet: Fleet, life: Life, origin: float) -> None:
     """Give a life in service its known age."""
     assert life.meter is not None
-    first = life.origin + float(fleet.roster.bins(life).ages[0]) / life.scale
+    first = life.origin + float(fleet.roster.bins(life).ages.min(initial=life.age)) / life.scale
     if origin > min(first, life.window.bottom):
         raise StreamerError(
             f"{life.component} has {number(life.age)} {fleet.prior.age_unit} of readings, some "
@@ -70,7 +70,7 @@ def _set_age(fleet: Fleet, life: Life, command: SetAge, now: float) -> str:
         if math.isnan(start.age):
             raise StreamerError(f"Give the age in {fleet.prior.age_unit}.")
     if not life.readings:
-        life.start, life.age = start, start.age
+        life.start, life.age, life.former = start, start.age, None
         if life.meter:
             life.meter.origin = None
         return f"The age of {life.component} is noted, and applies from its first reading."

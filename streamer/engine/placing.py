@@ -41,6 +41,11 @@ def place(life: Life, reading: Reading, prior: Prior, now: float | None) -> Samp
     time = now if reading.time is None else reading.time
     if reading.time is not None and reading.time <= life.after:
         raise Refused("late", "The reading was taken before the component was last reset.")
+    if life.former and _is_formers(life, reading, now):
+        detail = "It states the age of the part that was just replaced. Set the device's age to 0."
+        raise Refused("late", f"{detail} If that age is the machine's, name it as the `counter`.")
+    if isinstance(meter, Running) and time is not None and meter.has_forgotten(time):
+        raise Refused("late", "It is older than the starts and stops that are remembered.")
     was_at_rest = life.at_rest
     meter.observe(reading, time)
     if was_at_rest:
@@ -65,6 +70,15 @@ def may_move_origin(life: Life, position: float, prior: Prior) -> bool:
     if not isinstance(meter, Calendar) or meter.earliest is None:
         return False
     return position > meter.earliest and -life.age_at(position) <= prior.max_age
+
+
+def _is_formers(life: Life, reading: Reading, now: float | None) -> bool:
+    assert life.former is not None
+    age, until = life.former
+    if now is None or now > until or life.position > age / 10:
+        life.former = None
+        return False
+    return reading.age is not None and abs(reading.age - age) < age / 10
 
 
 def _set_origin(life: Life, meter: AnyMeter, position: float) -> None:

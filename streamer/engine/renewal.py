@@ -5,7 +5,10 @@ from typing import TYPE_CHECKING
 
 from streamer.engine.events import Ended, Outcome
 from streamer.engine.life import Life, Start
-from streamer.engine.meters import Calendar
+from streamer.engine.meters import Calendar, Stated
+from streamer.engine.sample import Sample
+from streamer.engine.screening import DAY
+from streamer.engine.window import Verdict
 from streamer.model.bins import Bins
 
 if TYPE_CHECKING:
@@ -15,13 +18,13 @@ if TYPE_CHECKING:
 def end(fleet: "Fleet", life: Life, outcome: Outcome | None, age: float | None = None) -> None:
     """Hand a life over to be kept, without the readings that were its successor's."""
     bins = fleet.roster.bins(life)
-    if age is None and life.suspicion and life.seems_replaced:
-        age, bins = life.suspicion.age, Bins.from_bytes(life.suspicion.bins, bins.sensors)
-    if age is not None:
+    if age is None:
+        age, bins = life.own(bins)
+    else:
         bins = bins.between(0.0, math.nextafter(age, math.inf))
     outcome = outcome or ("failed" if life.failed else "replaced")
     if len(bins.ages):
-        age, unit = life.age if age is None else age, fleet.prior.age_unit
+        unit = fleet.prior.age_unit
         facts = life.component, fleet.name, life.number, outcome, age, unit, life.age_assumed
         fleet.events.append(Ended(*facts, bins.sensors, bins.to_bytes()))
 
@@ -40,6 +43,8 @@ def renew(
     new = fleet.roster.enrol(old.emptied())
     new.number += bool(old.readings)
     new.after, new.heard, new.start = installed or old.time or old.after, now, None
+    if isinstance(old.meter, Stated) and now and old.age > fleet.prior.typical_life / 5:
+        new.former = old.position, now + DAY  # the device may learn of the change after us
     _clear_alarms(fleet, new, now)
 
     if installed is not None:
@@ -55,9 +60,7 @@ def renew(
         new.meter = old.meter.renewed(samples[0].position)
         new.after = math.nextafter(samples[0].time or 0.0, 0.0) if old.stamped else 0.0
         for sample in samples:
-            if sample.position >= new.origin:
-                if sample.mark is not None:
-                    new.window.admit(sample.position, sample.mark, fleet.policy.window)
+            if sample.position >= new.origin and _is_new(new, sample, fleet.policy.window):
                 fleet.roster.count(new, sample, fleet.policy.window)
         fleet.settle(now)
         return new
@@ -67,6 +70,11 @@ def renew(
         new.start = Start(0.0, now)
     fleet.refresh([new], now)
     return new
+
+
+def _is_new(life: Life, sample: Sample, window: int) -> bool:
+    mark = sample.mark
+    return mark is None or life.window.admit(sample.position, mark, window) is Verdict.NEW
 
 
 def _hand_over_bins(fleet: "Fleet", old: Life, new: Life, bins: Bins) -> None:

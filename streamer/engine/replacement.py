@@ -11,6 +11,8 @@ RUN = 5
 """Readings in a row that it takes."""
 KEPT = 256
 """Readings kept for the new life; beyond that they are thinned."""
+RECOVERED = 0.7
+"""A part that works on with less wear than this has not failed: its sensor had."""
 
 
 def watch(life: Life, sample: Sample, wear: float, prior: Prior) -> bool:
@@ -20,8 +22,10 @@ def watch(life: Life, sample: Sample, wear: float, prior: Prior) -> bool:
         run = None
     run = life.suspicion = run or _begins(life, sample, wear, prior)
     if run is None:
-        if sample.position >= life.position:
+        if sample.position >= life.position and (wear > 0 or not _at_rest(wear, prior)):
             life.wear = _smoothed(life.wear, wear)
+            if life.failed and life.wear < RECOVERED:
+                life.failed = False
         return False
     if len(run.samples) >= KEPT:
         del run.samples[1::2]
@@ -39,8 +43,8 @@ def _begins(life: Life, sample: Sample, wear: float, prior: Prior) -> Suspicion 
         return None
     if life.stamped and sample.time is not None and life.time is not None:
         again = sample.time > life.time
-    else:  # not a backlog, as this part of the life was read before, and not the same feed again
-        again = not life.window.rewound and sample.position + prior.bin_width >= life.window.bottom
+    else:  # nothing tells it from a backlog, but the same feed played again is known
+        again = not life.window.rewound
     return Suspicion(life.age, True, wear) if again else None
 
 
@@ -53,9 +57,15 @@ def _goes_on(run: Suspicion, life: Life, sample: Sample, wear: float, prior: Pri
 
 
 def _looks_new(wear: float, worn: float, prior: Prior) -> bool:
-    """A clear fall from worn to as new. Far below new is a machine at rest, or a dead sensor."""
-    noise = 3 * prior.wear_noise
-    return worn > 0.4 and -0.2 - noise < wear < min(0.3 * worn, worn - noise)
+    """A clear fall from worn to as new."""
+    if worn <= 0.4 or _at_rest(wear, prior):
+        return False
+    return wear < min(0.3 * worn, worn - 3 * prior.wear_noise)
+
+
+def _at_rest(wear: float, prior: Prior) -> bool:
+    """Far below new is a machine at rest, or a dead sensor."""
+    return wear <= -0.2 - 3 * prior.wear_noise
 
 
 def _smoothed(worn: float, wear: float) -> float:

@@ -10,12 +10,14 @@ from streamer.engine.life import Life
 from streamer.engine.meters import Calendar, Counter, Meter
 from streamer.engine.window import fingerprint
 from streamer.model.prior import Prior
-from streamer.model.reading import Reading
+from streamer.model.reading import Reading, Rejection
 
 EARLIEST = 315_532_800.0  # 1980: a device whose clock was never set counts from 1970
 DAY = 86_400.0
 FURTHEST_AHEAD = 3650 * DAY
 MOST_HELD = 64
+DENSE = 20
+"""With this many readings, a life is read so often that a leap of half a life stands out."""
 
 
 class Refused(Exception):
@@ -25,13 +27,18 @@ class Refused(Exception):
         self.reason = reason
         self.detail = detail
 
+    def of(self, reading: Reading) -> Rejection:
+        return Rejection(self.reason, self.detail, reading.component, reading)
+
 
 def with_sound_time(reading: Reading, meter: Meter, now: float | None) -> Reading:
     """The reading, less an absurd timestamp if its age does not rest on it."""
-    if now is None or reading.time is None or EARLIEST < reading.time < now + FURTHEST_AHEAD:
+    if now is None or reading.time is None or EARLIEST < reading.time < now + DAY:
         return reading
     if not meter.timed:
         return replace(reading, time=None)
+    if EARLIEST < reading.time < now + FURTHEST_AHEAD:  # a replay may outrun the clock
+        return reading
     date = moment(reading.time)
     stamp = f"{date:%Y-%m-%d}" if date else f"{reading.time:g}"
     raise Refused("time", f"The timestamp {stamp} cannot be right. Set the device's clock.")
@@ -46,18 +53,27 @@ def out_of_line(
     if now is None or meter is None or not life.readings or (meter.timed and reading.time is None):
         return False
     leap = (position - life.position) * life.scale
+    if 0 <= leap <= prior.bin_width:
+        return False
+    ahead = meter.timed and (reading.time or 0.0) > now + DAY
+    was_ahead = meter.timed and (life.time or 0.0) > now + DAY
     if leap < 0:
         # Far behind many readings, it is merely late or early; behind one, either may be wrong.
-        return life.readings == 1 and -leap > prior.max_age * (1 if meter.timed else 3)
-    from_the_future = meter.timed and position > now + DAY
-    return leap > (prior.typical_life / 10 if from_the_future else 3 * prior.max_age)
+        far = -leap > prior.max_age * (1 if meter.timed else 3)
+        return life.readings == 1 and (far or (was_ahead and not ahead))
+    if ahead:
+        return not was_ahead or leap > prior.typical_life / 10
+    if not meter.timed and life.readings >= DENSE:
+        return leap > max(prior.typical_life / 2, DENSE * life.age / life.readings)
+    return leap > 3 * prior.max_age
 
 
-def bears_out(life: Life, reading: Reading, position: float, held_position: float) -> bool:
+def bears_out(life: Life, reading: Reading, position: float, held_at: float, prior: Prior) -> bool:
     """Whether a reading sides with the held ones, and not with those before."""
     if isinstance(life.meter, Counter) and life.meter.fell(life.held[0]):
-        return life.meter.fell(reading) and position > held_position
-    return abs(position - held_position) < abs(position - life.position)
+        return life.meter.fell(reading) and position > held_at
+    near = max(abs(held_at - life.position) * 2, prior.max_age / life.scale)
+    return abs(position - held_at) < min(abs(position - life.position), near)
 
 
 def outvoted(life: Life, held_position: float) -> bool:

@@ -35,6 +35,7 @@ class Window(Struct, gc=False):
     top: float = -math.inf
     floor: float = -math.inf  # from the head up to here, readings have been forgotten
     gaps: list[tuple[float, float]] = []  # the widest stretches below the floor known to be empty
+    filled: bytes = b""  # the entries at the position last put into a gap
     rewound: bool = False  # the feed has started again from its first readings
 
     @property
@@ -55,7 +56,7 @@ class Window(Struct, gc=False):
             self.top = position
             self.entries += entry
         elif position <= self.floor and position >= self._position(HEAD - 1):
-            return self._fill_gap(position)
+            return self._fill_gap(position, entry, size)
         else:
             at = bisect_right(range(len(self.entries) // _ENTRY), position, key=self._position)
             self.entries[at * _ENTRY : at * _ENTRY] = entry
@@ -82,17 +83,25 @@ class Window(Struct, gc=False):
 
     def _forget_oldest(self) -> None:
         oldest = self._position(HEAD)
-        self._keep_gap(max(self.floor, self._position(HEAD - 1)), oldest)
+        head = self._position(HEAD - 1)
+        # One below the floor was pushed out of the head by an earlier reading.
+        self._keep_gap(head if oldest < self.floor else max(self.floor, head), oldest)
         self.floor = max(self.floor, oldest)
         del self.entries[HEAD * _ENTRY : (HEAD + 1) * _ENTRY]
 
-    def _fill_gap(self, position: float) -> Verdict:
+    def _fill_gap(self, position: float, entry: bytes, size: int) -> Verdict:
         """A gateway's backlog, sent after an outage, is old but falls where nothing was read."""
+        if entry in self.filled:
+            return Verdict.SEEN
+        if self.filled.startswith(entry[: _POSITION.size]) and len(self.filled) < size * _ENTRY:
+            self.filled += entry  # another sensor of that moment
+            return Verdict.NEW
         for start, end in self.gaps:
             if start < position < end:
                 self.gaps.remove((start, end))
                 self._keep_gap(start, position)
                 self._keep_gap(position, end)
+                self.filled = entry
                 return Verdict.NEW
         return Verdict.FORGOTTEN
 

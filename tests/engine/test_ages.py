@@ -5,6 +5,7 @@ import pytest
 
 from streamer.errors import StreamerError
 from streamer.model.reading import Reading
+from streamer.model.units import UNSTATED
 from tests.engine.bench import BEGAN, DAY, HOUR, NOW, aged, stamped
 
 
@@ -152,3 +153,43 @@ def test_our_own_absence_is_not_the_sensors_silence(bench, pump):
     running.engine.listen(NOW + DAY)
     assert running.wait(DAY + 60).alerts() == []
     assert running.wait(HOUR).alerts("stale") == ["active"]
+
+
+def test_a_counter_on_its_own_topic_may_restart(bench):
+    running = bench(age="counter")
+    for count in (800, 900, 1000, 10, 20, 30):
+        running.send(Reading("p", (math.nan,), counter=count)).send(Reading("p", (2.3,)))
+    assert (running.estimate.age, running.estimate.readings, running.reasons) == (1030, 6, [])
+
+
+def test_a_repeat_from_before_a_restart_is_not_taken_for_an_advance(bench):
+    readings = [Reading("p", (2 + n / 1e4,), counter=n) for n in (800, 900, 1000, 10, 20, 30)]
+    assert bench().send(*readings * 2).agrees_with(bench().send(*readings))
+
+
+def test_shifts_played_twice_add_no_running_time(bench):
+    feed = [
+        reading
+        for hour in range(0, 2400, 24)
+        for reading in (switch(hour, True), *stamped([(hour + 4, 2.2)]), switch(hour + 8, False))
+    ]
+    running = bench(age="running").send(*feed * 2, switch(2400, True), *stamped([(2401, 2.4)]))
+    assert (running.estimate.age, running.estimate.readings) == (pytest.approx(801), 101)
+    assert set(running.reasons) == {"late"}
+
+
+def test_a_stop_that_is_heard_after_the_next_start_does_not_stop_the_clock(bench):
+    running = bench(age="running").send(switch(0, True), switch(100, True), switch(30, False))
+    assert running.send(*stamped([(105, 2.1)])).estimate.age == pytest.approx(35)
+
+
+def test_a_retained_running_signal_is_heeded(bench):
+    running = bench(age="running").send(Reading("p", (2.0,), running=True))
+    running.wait(HOUR).send(Reading("p", (math.nan,), running=False), retained=True)
+    assert running.wait(30 * DAY).alerts() == []
+
+
+def test_a_prior_that_names_its_unit_at_last_converts_the_clocks_seconds(bench, prior, pump):
+    early = [(0, 2.0), (1, 2.1)]
+    running = bench(prior=replace(prior, age_unit=UNSTATED)).send(*stamped(early)).moved_to(bench())
+    assert running.send(*stamped(pump[2:40])).agrees_with(bench().send(*aged(early + pump[2:40])))

@@ -132,3 +132,63 @@ def test_a_stored_life_goes_on_as_if_never_stopped(bench, pump, form):
     whole = bench().send(*readings)
     assert running.agrees_with(whole)
     assert alerts == whole.alerts()
+
+
+@pytest.mark.parametrize("wrong", [(4e9, 1e9), (4e9, 9e12), (7000.0,)])
+def test_wrong_ages_that_do_not_agree_are_all_set_aside(bench, wrong):
+    pairs = dense(60)
+    hit = bench().one_by_one(aged([*pairs[:30], *((age, 2.5) for age in wrong), *pairs[30:]]))
+    assert hit.agrees_with(bench().send(*aged(pairs)))
+    assert hit.reasons == ["time"] * len(wrong)
+
+
+@pytest.mark.parametrize("at", [0, 20])
+@pytest.mark.parametrize("days", [5, 100])
+def test_a_stamp_from_the_near_future_does_not_age_a_component(bench, pump, days, at):
+    began = NOW - pump[39][0] * HOUR
+    readings = stamped(pump[:40], began)
+    readings.insert(at + 19 * bool(at), Reading("p", (2.5,), time=NOW + days * DAY))
+    hit = bench(installs={"p": began}).one_by_one(readings)
+    assert hit.agrees_with(bench().send(*aged(pump[:40])))
+
+
+def test_a_future_stamp_beside_a_stated_age_does_not_shut_out_the_next_life(bench):
+    running = bench().send(Reading("p", (6.0,), age=3000, time=NOW + 900 * DAY))
+    running.obey("reset")
+    running.wait(HOUR).send(Reading("p", (2.0,), age=1, time=NOW + HOUR))
+    assert (running.estimate.life, running.estimate.readings) == (2, 1)
+
+
+def test_every_reading_at_an_age_out_of_line_is_accounted_for(bench, pump):
+    stuck = [(4e9, 2.5 + n / 1000) for n in range(100)]
+    assert len(bench().send(*aged([*pump[:5], *stuck, pump[5]])).reasons) == 100
+
+
+def test_a_history_sent_after_the_live_feed_is_counted(bench):
+    readings = stamped(dense(1000))
+    late = bench().send(*readings[500:]).send(*readings[:500] * 2)
+    assert late.estimate.readings == 1000
+
+
+def test_a_backlog_with_several_readings_a_moment_is_counted(bench):
+    readings = aged((age, value + step) for age, value in dense(1000) for step in (0, 0.1, 0.2))
+    late = bench().send(*readings[:1500], *readings[2100:]).send(*readings[1500:2100] * 2)
+    assert late.agrees_with(bench().send(*readings))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_order_of_a_long_feed_counts_a_reading_twice(bench, seed):
+    rng = random.Random(seed)
+    readings = aged((age, value + step) for age, value in dense(100) for step in (0, 0.1))
+    starts = [rng.randrange(200) for _ in range(12)]
+    sent = [reading for start in starts for reading in readings[start : start + 60]]
+    running = bench(window=32).send(*sent)
+    once = running.estimate.readings
+    assert once <= len(set(sent))
+    assert running.send(*sent).estimate.readings == once
+
+
+def test_a_queued_value_and_its_retained_copy_are_one_reading(bench):
+    running = bench()
+    running.engine.read(running.fleet, Reading("p", (2.1,)))
+    assert running.send(Reading("p", (2.1,)), retained=True).estimate.readings == 1

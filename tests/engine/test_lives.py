@@ -166,3 +166,43 @@ def test_a_burst_of_old_readings_does_not_bring_the_failure_date_forward(bench, 
     assert (estimate.failure_time - estimate.time).total_seconds() == pytest.approx(
         estimate.rul * 3600
     )
+
+
+def test_a_device_that_still_states_the_old_age_does_not_age_the_new_part(bench, pump, successor):
+    running = bench().send(*aged(pump[:-1]))
+    running.obey("reset")
+    running.one_by_one(aged([*pump[-3:], *successor]))
+    assert running.agrees_with(bench().send(*aged(successor)))
+    assert running.reasons == ["late"] * 3
+
+
+def test_a_life_played_again_after_a_reset_is_the_next_life(bench, pump):
+    running = bench().send(*aged(pump))
+    running.obey("reset")
+    assert running.send(*aged(pump)).agrees_with(bench().send(*aged(pump)))
+
+
+@pytest.mark.parametrize(("stored", "taken"), [(["old"], "old"), (["pumps", "fans"], "pumps")])
+def test_a_lone_fleet_may_be_renamed_but_takes_no_others_components(bench, prior, stored, taken):
+    before = Engine([Fleet(name, prior) for name in stored])
+    for name, fleet in before.fleets.items():
+        before.read(fleet, *aged([(0, 2.0)], name))
+    before.drain(NOW)
+    after = bench().engine
+    after.restore(before.changes().values(), NOW)
+    assert [life.component for life in after.lives()] == [taken]
+
+
+def test_a_replacement_is_noticed_though_the_machine_stood_still_for_it(bench, pump, successor):
+    end = pump[-1][0]
+    rest = [(end + hour, 0.0) for hour in range(1, 30)]
+    running = bench().send(*stamped(pump + rest), *stamped(successor, BEGAN + (end + 30) * HOUR))
+    assert running.alerts("replaced") == ["active"]
+
+
+def test_a_part_that_works_on_after_a_sensor_fault_has_not_failed(bench, pump):
+    fault = [(age, 9.0) for age, _ in pump[20:24]]
+    running = bench().one_by_one(aged([*pump[:20], *fault, *pump[24:50]]))
+    assert running.alerts("threshold")[-1] == "cleared"
+    running.obey("reset")
+    assert running.of(Ended)[0].outcome == "replaced"
