@@ -133,6 +133,13 @@ def failure(broker: Broker, error: BaseException, reached: bool = False) -> Stre
             f"{broker} refused {who}. Set STREAMER_USERNAME and STREAMER_PASSWORD, "
             "or give --username and --password-file."
         )
+    if re.search("(QoS|Retain) not supported", text):
+        return Denied(f"{broker} says: {text}. Streamer needs QoS 1 and retained messages.")
+    if "identifier not valid" in text:
+        return Denied(
+            f"{broker} refused the client id, which is also how it may refuse a long keep-alive. "
+            "Set another `client_id`, or a shorter `keepalive`, under [broker]."
+        )
     if re.search("alert (certificate|unknown ca|bad certificate)", text):
         return Denied(
             f"{broker} wants a client certificate that it trusts: --cert-file, --key-file."

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Collection, Iterator, Sequence
+from importlib import import_module
 
 from streamer.engine.events import Estimate
 from streamer.errors import StreamerError
@@ -23,6 +24,8 @@ def describe_fleets(pipeline: Pipeline) -> Iterator[str]:
         yield f"  Inputs: {', '.join(prior.inputs)}, by age in {prior.age_unit}"
         yield f"  Topics: {', '.join(source.topic for source in own.sources)}"
         yield f"  Rules: {', '.join(fleet.reporter.rules) or 'none'}"
+    if pipeline.settings.cluster:
+        import_module("streamer.service.cluster")  # which names its extra if that is missing
     # Each reads its files, and says what is wrong with them.
     pipeline.settings.broker.login()
     pipeline.settings.broker.tls()

@@ -15,8 +15,9 @@ def embedded_broker(broker: Broker) -> Iterator[None]:
         import iotcore
     except ImportError:
         raise StreamerError(
-            "The embedded broker is not installed on this platform. Add the extra `broker`, "
-            "which needs Rust to build, or start Mosquitto and name it with --broker."
+            "The embedded broker is not installed on this platform. Add it with "
+            "`pip install 'rul-streamer[broker]'`, which needs Rust to build, "
+            "or start Mosquitto and name it with --broker."
         ) from None
     address = broker.address
     if address.scheme != "mqtt":

@@ -15,13 +15,13 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from streamer.service.broker import Broker, Denied, failure
 from streamer.service.client import BulkClient, Delivery
+from streamer.service.terms import SESSION_EXPIRY, Terms
 from streamer.service.topics import Publication
 
 BATCH = 2000
-BATCH_BYTES = 16 * 2**20
+BATCH_BYTES = 2**20
 """With this much waiting, the socket is not read, and the broker holds the rest."""
 RECEIVE_MAXIMUM = 20_000
-SESSION_EXPIRY = 30 * 86_400
 PATIENCE = 10.0
 
 
@@ -30,7 +30,7 @@ class Link:
         self.broker = broker
         self.protocol = protocol
         self.resumed = False  # the broker still had our session
-        self.window = 1000  # QoS 1 messages that the broker takes at a time
+        self.terms = Terms()
         self.lost: str | None = None
         self.on_answer: Callable[[int, str | None], None] = lambda packet_id, refusal: None
         self._trouble = "it closed the connection"
@@ -58,18 +58,21 @@ class Link:
             raise
         return link
 
-    async def subscribe(self, filters: Collection[str], former: Collection[str]) -> None:
+    async def subscribe(self, filters: Collection[str], former: Collection[str]) -> list[str]:
+        """Returns the filters that were granted at QoS 0 only."""
         if stale := [topic for topic in former if topic not in filters]:
             self._client.unsubscribe(stale)
         options = SubscribeOptions(qos=1, noLocal=True) if self.protocol == "5" else 1
         wanted: list[Any] = [(topic, options) for topic in filters]
         _, packet_id = self._client.subscribe(wanted)
-        for topic, code in zip(filters, await self._answer(packet_id), strict=False):
+        granted = dict(zip(filters, await self._answer(packet_id), strict=False))
+        for topic, code in granted.items():
             if code.is_failure:
                 raise Denied(
                     f"{self.broker} refused the subscription to {topic!r}: {code}. "
                     "Let this user read it in the broker's access rules."
                 )
+        return [topic for topic, code in granted.items() if code.value == 0]
 
     def take(self) -> list[Delivery]:
         """Everything that the socket held, up to a batch."""
@@ -133,12 +136,13 @@ class Link:
             reconnect_on_failure=False,
             manual_ack=True,
         )
-        client.max_inflight_messages_set(0)  # the outbox keeps to `window`
+        client.max_inflight_messages_set(0)  # the outbox keeps to the broker's window
         client.username_pw_set(*self.broker.login())
         client.ws_set_options(address.path)
         if tls := self.broker.tls():
             client.tls_set_context(tls)
         client.on_connect = self._on_connect
+        client.on_disconnect = self._on_disconnect
         client.on_publish = self._on_publish
         client.on_subscribe = lambda _, __, mid, codes, ___: self._resolve(mid, codes)
         client.on_log = self._on_log
@@ -167,8 +171,8 @@ class Link:
         self._client.on_socket_close = self._closed
         self._loop.call_soon(self._listen)
         (code,) = await self._answer(0)
-        if code.is_failure:
-            raise failure(self.broker, ConnectionError(str(code)), reached=True)
+        if refusal := str(code) if code.is_failure else self.terms.lacks:
+            raise failure(self.broker, ConnectionError(refusal), reached=True)
         self._client.on_log = None
 
     async def _answer(self, packet_id: int | None) -> list[ReasonCode]:
@@ -196,7 +200,11 @@ class Link:
                 self._loop.remove_reader(self._descriptor)
                 break
             before = self._packets
-            self._client.loop_read()
+            try:
+                self._client.loop_read()
+            except Exception:  # paho raises all kinds, and would read the same packet again
+                self._trouble = "it sent something that is not MQTT"
+                self.drop()
             if self._packets == before and not self._client.holds_bytes:
                 break
         self._wake.set()
@@ -223,9 +231,14 @@ class Link:
             answer.set_result(codes)
 
     def _on_connect(self, _: Any, __: Any, flags: Any, code: ReasonCode, properties: Any) -> None:
-        self.resumed = flags.session_present
-        self.window = min(self.window, getattr(properties, "ReceiveMaximum", self.window))
+        self.resumed, self.terms = flags.session_present, Terms.of(properties)
+        if self.terms.keepalive:  # paho heeds it only from 2.2 on
+            self._client._keepalive = self.terms.keepalive
         self._resolve(0, [code])
+
+    def _on_disconnect(self, _: Any, __: Any, flags: Any, code: ReasonCode, ___: Any) -> None:
+        if flags.is_disconnect_packet_from_server and code.is_failure:
+            self.lost = self._trouble = f"it said {str(code)!r}"
 
     def _on_delivery(self, delivery: Delivery) -> None:
         self._inbox.append(delivery)

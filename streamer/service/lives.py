@@ -80,7 +80,6 @@ def _stored(store: Store) -> Iterator[_Stored]:
             e.fleet, e.component, e.age_unit, bins, e.age, e.outcome == "failed", e.assumed
         )
     for s in store.snapshots():
-        life, bins = s.life, Bins.from_bytes(s.bins, s.sensors)
-        yield _Stored(
-            s.fleet, life.component, s.age_unit, bins, life.age, life.failed, life.age_assumed
-        )
+        life = s.life
+        age, bins = life.own(Bins.from_bytes(s.bins, s.sensors))
+        yield _Stored(s.fleet, life.component, s.age_unit, bins, age, life.failed, life.age_assumed)

@@ -19,6 +19,7 @@ from streamer.service.health import Health
 from streamer.service.link import Link
 from streamer.service.outbox import Outbox
 from streamer.service.pipeline import News, Pipeline
+from streamer.service.redelivery import unseen
 from streamer.service.settings import Settings
 from streamer.service.store import Changes, Unwritable
 from streamer.service.topics import Publication
@@ -41,7 +42,7 @@ class Storage(Protocol):
     def retired(self) -> set[str]: ...
     def outbox(self) -> dict[int, Publication]: ...
     def notes(self) -> dict[str, bytes]: ...
-    def receipts(self) -> set[int]: ...
+    def receipts(self) -> list[int]: ...
     def forget_receipts(self) -> None: ...
 
 
@@ -55,7 +56,6 @@ class Service:
         self.observers: list[Callable[[Sequence[News]], None]] = []  # told after each commit
         self.wake = asyncio.Event()
         self.turn = asyncio.Lock()  # held from changing the engine until the change is stored
-        self._receipts: set[int] = set()
         self._ticked = 0.0
         self.load(settings)
 
@@ -85,7 +85,6 @@ class Service:
         if not link.resumed:
             with suppress(Unwritable):
                 self.store.forget_receipts()
-        self._receipts = self.store.receipts() if link.resumed else set()
         self.pipeline.recall(self.store.notes())  # a Sparkplug birth may have been missed
         self.link = link
         self.outbox.attach(link)
@@ -138,10 +137,11 @@ class Service:
             self.link.post(status)
 
     def _digest(self, batch: Sequence[Delivery], now: float) -> list[News]:
+        if any(delivery.again for delivery in batch):
+            delivered, batch = len(batch), list(unseen(batch, self.store.receipts()))
+            self.health.duplicates += delivered - len(batch)
         for delivery in batch:
-            if delivery.again and delivery.receipt in self._receipts:
-                self.health.duplicates += 1
-            elif not self.board.takes(delivery.message):
+            if not self.board.takes(delivery.message):
                 self.pipeline.take(delivery.message, now)
         if abs(now - self._ticked) >= TICK:
             self._ticked = now

@@ -12,6 +12,7 @@ from streamer.service.broker import Denied, Rebuffed, Unreachable
 from streamer.service.link import Link
 from streamer.service.service import TICK, Service
 from streamer.service.store import Changes
+from streamer.service.terms import SESSION_EXPIRY
 from streamer.service.topics import Publication, disjoint
 
 FIRST_WAIT, LONGEST_WAIT = 0.2, 15.0
@@ -103,7 +104,8 @@ class Session:
                 await service.note(
                     "filters", msgspec.json.encode(sorted({*self._filters, *wanted}))
                 )
-                await link.subscribe(wanted, former=self._filters)
+                if weak := await link.subscribe(wanted, former=self._filters):
+                    log.warning("The broker grants only QoS 0: readings can be lost.", topics=weak)
                 await service.note("filters", msgspec.json.encode(wanted))
                 if subscribed is None:
                     self._go_online(link)
@@ -115,6 +117,11 @@ class Session:
         service, health = self.service, self.service.health
         if not link.resumed and (health.connections or self._filters):
             log.warning("The broker has lost our session, and with it any readings queued for us.")
+        if link.terms.session_expiry < SESSION_EXPIRY:
+            log.warning(
+                "The broker keeps readings for us only so long while we are away.",
+                seconds=link.terms.session_expiry,
+            )
         health.connected, health.problem = True, None
         health.connections += 1
         service.pipeline.engine.listen(service.clock())

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated
 
@@ -16,6 +17,7 @@ from streamer.formats.payloads import Source
 from streamer.formats.prior_file import load_prior
 from streamer.formats.tables import read_installs
 from streamer.formats.text import read_text
+from streamer.model.prior import Prior
 from streamer.service.broker import Broker
 from streamer.service.topics import DEFAULT_PREFIX, Topics, disjoint
 from streamer.service.typed import typed
@@ -30,7 +32,7 @@ _FILTER = re.compile(r"(?=.)(([^/+#\0]*|\+)/)*([^/+#\0]*|[+#])")
 Name = Annotated[str, Meta(max_length=100)]
 
 
-class FleetSettings(Policy, frozen=True, kw_only=True):
+class FleetSettings(Policy, frozen=True, kw_only=True, dict=True):
     name: Name = "fleet"
     prior: Path
     topic: str | None = None  # short for a source with nothing but a topic
@@ -45,9 +47,14 @@ class FleetSettings(Policy, frozen=True, kw_only=True):
         return (Source(topic=self.topic or DEFAULT_TOPIC), *self.own_sources)
 
     def load(self) -> Fleet:
+        prior, installs = self._contents
+        return Fleet(self.name, prior, self, installs)
+
+    @cached_property
+    def _contents(self) -> tuple[Prior, dict[str, float]]:
+        """Read once: the files may have gone bad by the time that a fault has us start over."""
         installs = read_installs(self.installs) if self.installs else {}
-        named = {name + self.suffix: time for name, time in installs.items()}
-        return Fleet(self.name, load_prior(self.prior), self, named)
+        return load_prior(self.prior), {name + self.suffix: time for name, time in installs.items()}
 
 
 class Web(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -123,13 +130,12 @@ def default_state(broker: Broker, prefix: str) -> Path:
     return platformdirs.user_state_path("streamer") / name
 
 
-def is_settings(path: Path) -> bool:
-    return path.suffix.lower() == ".toml"
-
-
 def load_settings(path: Path) -> Settings:
     if path.suffix == ".prior":
-        raise StreamerError(f"{path} is a prior, and settings belong here. Use --prior {path}.")
+        raise StreamerError(
+            f"{path} is a prior, and settings belong here. "
+            f"`streamer run --prior {path}` runs it without settings."
+        )
     text = read_text(path)
     try:
         if len(text) > MAX_BYTES:
@@ -141,6 +147,11 @@ def load_settings(path: Path) -> Settings:
             data["fleet"] = [data["fleet"]]
         settings: Settings = typed(data, Settings, path.parent)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
+        if path.suffix.lower() != ".toml":
+            raise StreamerError(
+                f"{path} is not a settings file, which is TOML. "
+                "To send a table's readings, use `streamer replay`."
+            ) from None
         raise StreamerError(
             f"{path} is not TOML: {error}. Text goes in straight quotes, "
             "and a Windows path in single ones: 'C:\\priors\\pumps.prior'."

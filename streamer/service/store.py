@@ -37,6 +37,10 @@ _SCHEMA = f"""
     CREATE TABLE outbox (id INTEGER PRIMARY KEY, topic TEXT, payload BLOB, retain INTEGER);
     CREATE TABLE receipts (upto INTEGER PRIMARY KEY, receipts BLOB NOT NULL);
 """
+# Without its target, this clause needs SQLite 3.35; with it, 3.24.
+_OR_UPDATE = "VALUES (?, ?) ON CONFLICT (component) DO UPDATE SET record = excluded.record"
+# Without `fullfsync`, macOS leaves a commit in the drive's cache.
+_DURABLE = "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA journal_size_limit = 16777216"
 
 T = TypeVar("T")
 
@@ -80,9 +84,7 @@ class Store:
                 if not path.exists():
                     _create(path)
                 database = _connect(path)
-                database.executescript(
-                    "PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 16777216"
-                )
+                database.executescript(_DURABLE)
             except BaseException:
                 lock.close()
                 raise
@@ -114,10 +116,10 @@ class Store:
         run = self._database.executemany
         with _reported(self.path), self._database:
             self._database.execute("BEGIN")
-            run("INSERT INTO lives VALUES (?1, ?2) ON CONFLICT DO UPDATE SET record = ?2", lives)
+            run(f"INSERT INTO lives {_OR_UPDATE}", lives)
             run("DELETE FROM lives WHERE component = ?", gone)
             run("DELETE FROM tails WHERE component = ?", [(name,) for name in changes.lives])
-            run("INSERT INTO tails VALUES (?1, ?2) ON CONFLICT DO UPDATE SET record = ?2", tails)
+            run(f"INSERT INTO tails {_OR_UPDATE}", tails)
             run("INSERT INTO outbox VALUES (?, ?, ?, ?)", outgoing)
             run("DELETE FROM outbox WHERE id = ?", [(key,) for key in changes.delivered])
             run("REPLACE INTO notes VALUES (?, ?)", changes.notes.items())
@@ -148,9 +150,9 @@ class Store:
     def notes(self) -> dict[str, bytes]:
         return dict(self._rows("SELECT key, value FROM notes"))
 
-    def receipts(self) -> set[int]:
-        rows = self._rows("SELECT receipts FROM receipts")
-        return {receipt for row in rows for receipt in array("Q", row[0])}
+    def receipts(self) -> list[int]:
+        rows = self._rows("SELECT receipts FROM receipts ORDER BY upto")
+        return [receipt for row in rows for receipt in array("Q", row[0])]
 
     def forget_receipts(self) -> None:
         with _reported(self.path):
@@ -158,7 +160,7 @@ class Store:
 
     def back_up(self, folder: Path) -> None:
         target = folder / FILE
-        if target.exists():
+        if any(folder.glob(f"{FILE}*")):  # SQLite would play a log left there into the copy
             raise StreamerError(f"{folder} already holds a state. Name a new folder.")
         with _reported(target):
             folder.mkdir(parents=True, exist_ok=True, mode=0o700)
@@ -169,9 +171,9 @@ class Store:
     def _keep(self, ended: Ended) -> None:
         run = self._database.execute
         run("INSERT INTO ended VALUES (NULL, ?, ?)", (ended.component, _seal(ended)))
-        newest = "SELECT id FROM ended WHERE component = ?1 ORDER BY id DESC LIMIT ?2"
-        older = f"DELETE FROM ended WHERE component = ?1 AND id NOT IN ({newest})"
-        run(older, (ended.component, LIVES_KEPT))
+        newest = "SELECT id FROM ended WHERE component = :name ORDER BY id DESC LIMIT :kept"
+        older = f"DELETE FROM ended WHERE component = :name AND id NOT IN ({newest})"
+        run(older, {"name": ended.component, "kept": LIVES_KEPT})
 
     def _note(self, receipts: Sequence[int]) -> None:
         run = self._database.execute
@@ -186,7 +188,10 @@ class Store:
     def _unseal(self, record: bytes, kind: type[T]) -> T:
         if not isinstance(record, bytes) or record[:4] != zlib.crc32(record[4:]).to_bytes(4):
             raise _damaged(self.path, "a record fails its checksum")
-        return msgspec.msgpack.decode(record[4:], type=kind)
+        try:
+            return msgspec.msgpack.decode(record[4:], type=kind)
+        except msgspec.DecodeError as error:
+            raise _damaged(self.path, f"a record is not as expected ({error})") from None
 
 
 def _seal(record: Snapshot | Tail | Ended) -> bytes:

@@ -111,3 +111,12 @@ def test_letter_case_and_pasted_spaces_change_nothing_but_the_users_own_words(tm
     settings = load_settings(tmp_path / "typed.toml")
     assert settings == load_settings(tmp_path / "clean.toml")
     assert settings.fleets[0].own_rules[0].name == "Quiet"
+
+
+def test_settings_in_force_do_not_depend_on_their_files_any_more(prior_file, tmp_path):
+    (tmp_path / "p.prior").write_bytes(prior_file.read_bytes())
+    (tmp_path / "plant.toml").write_text('[[fleet]]\nprior = "p.prior"')
+    (fleet,) = load_settings(tmp_path / "plant.toml").fleets
+    fleet.load()
+    (tmp_path / "p.prior").write_bytes(b"half a file")
+    assert fleet.load().prior.name == "pumps"

@@ -9,6 +9,7 @@ from streamer.engine.events import Ended
 from streamer.engine.fleet import Fleet
 from streamer.errors import StreamerError
 from streamer.model.reading import Reading
+from streamer.service.lives import stored_history
 from streamer.service.store import FILE, LIVES_KEPT, RECEIPTS_KEPT, Changes, Store
 from streamer.service.topics import Publication
 from tests.engine.bench import Bench, aged, stamped
@@ -45,7 +46,7 @@ def test_what_was_committed_is_there_after_reopening(prior, tmp_path):
     with closing(Store.open(tmp_path)) as store:
         assert list(store.snapshots()) == list(snapshots.values())
         assert store.outbox() == {2: alert}
-        assert store.receipts() == {7}
+        assert store.receipts() == [7]
         assert store.notes()["key"] == b"value"
 
 
@@ -127,3 +128,13 @@ def test_snapshots_with_their_tails_are_the_lives_in_memory(prior, tmp_path, see
             held = [bench.fleet.roster.snapshot(life) for life in bench.engine.lives()]
             assert list(store.snapshots()) == held
     assert tails > 30
+
+
+def test_a_successor_that_nobody_announced_is_not_learned_as_the_old_life(prior, fielded, tmp_path):
+    record = fielded.records[0]
+    old = list(zip(record.ages.tolist(), record.values[:, 0].tolist(), strict=True))[:-5]
+    bench = Bench(prior).send(*aged(old + [(old[-1][0] + 50 + age, v) for age, v in old[:30]]))
+    with closing(Store.open(tmp_path)) as store:
+        store.commit(Changes(bench.engine.changes()))
+    (learned,) = stored_history(tmp_path)[0].records
+    assert learned.end == old[-1][0] >= learned.ages[-1]

@@ -66,8 +66,8 @@ class JournalStore:
     def notes(self) -> dict[str, bytes]:
         return dict(self._tables["notes"])
 
-    def receipts(self) -> set[int]:
-        return {receipt for row in self._tables["receipts"].values() for receipt in array("Q", row)}
+    def receipts(self) -> list[int]:
+        return [receipt for row in self._tables["receipts"].values() for receipt in array("Q", row)]
 
     def forget_receipts(self) -> None:
         """They leave the journal with the next commit."""

@@ -122,4 +122,4 @@ async def test_receipts_are_bounded_and_can_be_forgotten(bus):
     store = JournalStore(journal)
     store.forget_receipts()
     await store.commit(Changes(receipts=[7]))
-    assert JournalStore(await claimed(bus)).receipts() == {7}
+    assert JournalStore(await claimed(bus)).receipts() == [7]
