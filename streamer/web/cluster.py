@@ -19,7 +19,7 @@ from streamer.service.cluster.roles import Role, all_roles, partition_of, partit
 from streamer.service.cluster.worker import Worker
 from streamer.web import views
 from streamer.web.listing import list_alerts, list_components
-from streamer.web.monitor import Monitor
+from streamer.web.monitor import Monitor, Unavailable
 from streamer.web.pacing import Pace
 from streamer.web.questions import Question
 
@@ -111,20 +111,24 @@ class ClusterMonitor(Monitor):
         async def ask(role: Role) -> Any:
             try:
                 return await self._ask(role, kind, method, *arguments)
-            except Unanswered:
+            except Unavailable:
                 return None
 
         answers = zip(roles, await asyncio.gather(*map(ask, roles)), strict=True)
         if found := {role: answer for role, answer in answers if answer is not None}:
             return found
-        raise Unanswered("No worker answers yet. Check that the NATS servers run.")
+        raise Unavailable("No worker answers yet. Check that the NATS servers run.")
 
     async def _ask(self, role: Role, kind: Any, method: str, *arguments: object) -> Any:
         holder, patience = self._worker.holder_of(role), _PATIENCE.get(method, _USUAL_PATIENCE)
         question = encode(Question(role, method, encode(arguments)))
-        if holder and (answer := await call(self._worker.bus, holder, question, patience)):
+        try:
+            answer = await call(self._worker.bus, holder, question, patience) if holder else b""
+        except Unanswered as error:
+            raise Unavailable(str(error)) from None
+        if answer:
             return decode(answer, type=kind)
-        raise Unanswered(f"{role} is being handed over. Try again in a moment.")
+        raise Unavailable(f"{role} is being handed over. Try again in a moment.")
 
 
 def _added(counts: Iterable[Mapping[T, int]]) -> dict[T, int]:

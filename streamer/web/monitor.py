@@ -4,7 +4,12 @@ from typing import Protocol
 
 from streamer.engine.events import Reply
 from streamer.engine.spares import Demand
+from streamer.errors import StreamerError
 from streamer.web import views
+
+
+class Unavailable(StreamerError):
+    """The question is sound, and may get its answer in a moment."""
 
 
 class Monitor(Protocol):

@@ -14,7 +14,7 @@ from streamer.service.pipeline import MAX_COMMAND
 from streamer.service.settings import Web
 from streamer.web.access import Access
 from streamer.web.assets import asset_routes, content_policy
-from streamer.web.monitor import Monitor
+from streamer.web.monitor import Monitor, Unavailable
 from streamer.web.routes import MONITOR, as_json, open_routes, routes
 
 DEFAULT_PORT = 8780
@@ -101,7 +101,7 @@ def _guard(access: Access, public: set[str]) -> Middleware:
                 response.headers[name] = refusal.headers[name]
             return response
         except StreamerError as error:
-            return as_json({"error": str(error)}, 400)
+            return as_json({"error": str(error)}, 503 if isinstance(error, Unavailable) else 400)
         except (ConnectionError, web.RequestPayloadError):
             return as_json({"error": "The request's body could not be read."}, 400)
         except Exception:

@@ -9,6 +9,7 @@ from streamer.engine.spans import Span
 from streamer.engine.spares import Demand, coming_failures
 from streamer.service.settings import FleetSettings
 from streamer.web import views
+from streamer.web.monitor import Unavailable
 
 
 async def test_fleet_is_listed_most_urgent_first_as_it_is_published(site):
@@ -163,3 +164,11 @@ async def test_answers_survive_the_trip_to_another_worker(site, codec):
         (list[views.EngineHealth], await monitor.health()),
     ]:
         assert codec.decode(codec.encode(answer), type=kind) == answer
+
+
+async def test_an_answer_that_is_away_is_no_fault_of_the_request(site, monkeypatch):
+    async def away():
+        raise Unavailable("Try again in a moment.")
+
+    monkeypatch.setattr(site.monitor, "summary", away)
+    assert await site.ask("api/summary") == (503, {"error": "Try again in a moment."})
