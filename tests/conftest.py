@@ -8,10 +8,9 @@ import pytest
 
 from streamer import cli as command_line
 from streamer.fitting.simulation import DEMO_THRESHOLD, demo_fleet
-from streamer.formats.tables import write_table
 from streamer.service.broker import Broker
 from streamer.service.embedded import embedded_broker, free_port
-from tests.rig import MOSQUITTO, Client, Mosquitto, Process, require
+from tests.rig import MOSQUITTO, Client, Mosquitto, Process, require, write_history
 
 
 @pytest.fixture(scope="session")
@@ -44,13 +43,7 @@ def fielded():
 
 @pytest.fixture
 def fielded_file(fielded, tmp_path):
-    rows = [
-        (record.component, age, value)
-        for record in fielded.records
-        for age, value in zip(record.ages.tolist(), record.values[:, 0].tolist(), strict=True)
-    ]
-    write_table(tmp_path / "fielded.csv", ["unit", "time", "value"], rows)
-    return tmp_path / "fielded.csv"
+    return write_history(tmp_path / "fielded.csv", fielded.records)
 
 
 @pytest.fixture
@@ -73,7 +66,12 @@ def start_mosquitto(tmp_path):
     """Start one with these extra lines of configuration."""
     require(MOSQUITTO, "Mosquitto")
     started = []
-    yield lambda *lines: started.append(Mosquitto(tmp_path, *lines)) or started[-1]
+
+    def start(*lines):
+        started.append(Mosquitto(tmp_path, *lines))
+        return started[-1]
+
+    yield start
     for broker in started:
         broker.stop(signal.SIGKILL)
 
@@ -107,7 +105,12 @@ def broker(request):
 def connect():
     """Connect a client to a broker."""
     clients = []
-    yield lambda to, *more: clients.append(Client(to.port, *more)) or clients[-1]
+
+    def connect(to, *more):
+        clients.append(Client(to.port, *more))
+        return clients[-1]
+
+    yield connect
     for client in clients:
         client.close()
 

@@ -1,4 +1,4 @@
-"""Real parts for tests: those of the scripts, and a client that keeps what it hears."""
+"""Real parts for tests: those of the scripts, files, and a client that keeps what it hears."""
 
 import json
 import os
@@ -18,6 +18,7 @@ from scripts.loopback import (
     is_listening,
     wait_for,
 )
+from streamer.formats.tables import write_table
 
 __all__ = [
     "MOSQUITTO",
@@ -30,6 +31,7 @@ __all__ = [
     "is_listening",
     "require",
     "wait_for",
+    "write_history",
 ]
 
 
@@ -38,6 +40,17 @@ def require(found, name):
     if not found:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
     return found
+
+
+def write_history(path, records):
+    """As a `unit,time,value` table."""
+    rows = (
+        (record.component, age, value)
+        for record in records
+        for age, value in zip(record.ages.tolist(), record.values[:, 0].tolist(), strict=True)
+    )
+    write_table(path, ["unit", "time", "value"], rows)
+    return path
 
 
 class Client:

@@ -107,7 +107,7 @@ def test_senders_text_stays_text_in_the_draft(text):
 
 
 def test_whatever_is_heard_gives_a_draft_that_loads():
-    rng = random.Random(0)
+    rng, understood = random.Random(0), 0
     samples = [message for sender in SENDERS.values() for message in sender(*FEED[0])]
     for topic, payload in rng.choices(samples, k=ROUNDS // 4):
         odd = "/".join(rng.choices(["", "a", "p1", "{x}", "$share", "spBv1.0", "state"], k=3))
@@ -116,4 +116,5 @@ def test_whatever_is_heard_gives_a_draft_that_loads():
             (odd, as_json(document(rng, ATOMS + ONLY_JSON))),
         ]
         for signal in survey(messages)[:5]:
-            read(drafted(messages, signal.shape.field), messages)
+            understood += bool(read(drafted(messages, signal.shape.field), messages))
+    assert understood > ROUNDS // 8

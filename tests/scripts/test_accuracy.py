@@ -2,23 +2,22 @@ import json
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 
 from streamer.fitting.simulation import demo_fleet
-from streamer.formats.tables import write_table
+from tests.rig import write_history
 
 
 @pytest.fixture
 def accuracy(project, tmp_path):
     """Run the script on simulated lives in the place of the filters."""
-    rows = [
-        (f"train-{record.component}", age, value)
-        for record in demo_fleet(8, every=100.0).records
-        for age, (value,) in zip(record.ages.tolist(), record.values.tolist(), strict=True)
-    ]
+    lives = (
+        replace(r, component=f"train-{r.component}") for r in demo_fleet(8, every=100.0).records
+    )
     (tmp_path / "filter_noisy").mkdir()
-    write_table(tmp_path / "filter_noisy" / "signals.csv", ["unit", "time", "value"], rows)
+    write_history(tmp_path / "filter_noisy" / "signals.csv", lives)
     page = shutil.copy(project / "docs" / "accuracy.md", tmp_path)
     command = [sys.executable, project / "scripts" / "accuracy.py", tmp_path, "--page", page]
     command += ["--results", tmp_path / "results.json", "--cases", "filters", "--methods"]
