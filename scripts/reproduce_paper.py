@@ -63,7 +63,7 @@ def main() -> None:
                 trial = studies.simulated(arm.study, arm.sampling, run)
             results.add(arm, run, studies.score(trial, arm.method))
             bar.advance(1)
-    text = tables.markdown(results)
+    text = tables.report(results)
     (given.output / "tables.md").write_text(text, encoding="utf-8")
     figures.draw(results, given.output)
     print(text)

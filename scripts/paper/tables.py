@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 
 import numpy as np
+from tabulation import markdown
 
 from paper.results import Arm, Results
 from paper.studies import CRACK_METHODS, FITTERS, MODELS, SAMPLINGS, STUDIES
@@ -33,7 +34,7 @@ ORDERINGS = {
 AS_GOOD = 1.05
 
 
-def markdown(results: Results) -> str:
+def report(results: Results) -> str:
     sections = {
         "Orderings": _orderings,
         "Cracks": _cracks,
@@ -43,10 +44,9 @@ def markdown(results: Results) -> str:
     }
     text = []
     for title, section in sections.items():
-        header, *rows = section(results)
-        lines = [f"| {' | '.join(map(str, row))} |" for row in (header, *rows)]
+        header, *rows = (list(map(str, row)) for row in section(results))
         if rows:
-            text += [f"## {title}\n", lines[0], "|---" * len(header) + "|", *lines[1:], ""]
+            text.append(f"## {title}\n\n{markdown(header, rows)}\n")
     return "\n".join(text)
 
 
