@@ -8,7 +8,7 @@ from rich.text import Text
 
 from streamer.cli.views import plain_table
 from streamer.model.units import UNSTATED
-from streamer.model.words import number, printable
+from streamer.model.words import bounded, number, printable
 
 if TYPE_CHECKING:
     from streamer.engine.questions import Row
@@ -17,7 +17,7 @@ Columns = dict[str, Callable[["Row"], str]]
 
 
 def _span(row: "Row", name: str) -> str:
-    return "≥ " * bool(row.get(f"{name}_at_least")) + number(row[name])
+    return bounded(row[name], row[f"{name}_at_least"])
 
 
 def _figure(row: "Row", name: str) -> str:

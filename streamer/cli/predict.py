@@ -102,6 +102,7 @@ def estimated(
     prior: Path, readings: Sequence[Path], layout: Layout, policy: PolicyFlags
 ) -> tuple["Fleet", list["Estimate"]]:
     """Run the readings through the engine, and warn of whatever casts doubt on the result."""
+    from streamer.engine.doubts import mismatch
     from streamer.engine.fleet import Fleet
     from streamer.engine.policy import Policy
     from streamer.engine.questions import take
@@ -111,12 +112,7 @@ def estimated(
     fleet = Fleet("fleet", load_prior(prior), typed(policy, Policy))
     history = read_tables(readings, layout, fleet.prior.inputs, fleet.prior.age_unit)
     estimates, doubts = take(fleet, history)
-    if 2 * sum(e.outlived or e.unlike_fleet for e in estimates) > len(estimates):
-        doubts.append(
-            "Most components are unlike the prior's fleet, or older than any in it. Check that "
-            "ages and values are in the units that `streamer inspect` shows."
-        )
-    for doubt in doubts:
+    for doubt in filter(None, [*doubts, mismatch(estimates)]):
         errors.print(printable(doubt), style="yellow", soft_wrap=True)
     return fleet, estimates
 

@@ -1,25 +1,16 @@
 import json
+from dataclasses import replace
 
 import pytest
 
 from streamer.fitting.simulation import demo_fleet, demo_lives
-from streamer.formats.tables import write_table
-
-
-def write(path, history, until=float("inf")):
-    rows = [
-        (record.component, age, value)
-        for record in history.records
-        for age, value in zip(record.ages.tolist(), record.values[:, 0].tolist(), strict=True)
-        if age <= until
-    ]
-    write_table(path, ["unit", "time", "value"], rows)
-    return path
+from tests.rig import write_history
 
 
 @pytest.fixture
 def predict(cli, prior_file, fielded, tmp_path):
-    readings = write(tmp_path / "readings.csv", fielded, until=2400)
+    early = [replace(r, ages=r.ages[:49], values=r.values[:49]) for r in fielded.records]
+    readings = write_history(tmp_path / "readings.csv", early)
     return lambda *flags: cli("predict", prior_file, readings, *flags)
 
 
@@ -53,7 +44,7 @@ def test_a_bootstrap_changes_the_interval_a_little_and_nothing_else(predict):
 
 
 def test_refitting_takes_its_interval_from_the_history_given(predict, tmp_path):
-    history = write(tmp_path / "history.csv", demo_fleet(20, every=200))
+    history = write_history(tmp_path / "history.csv", demo_fleet(20, every=200).records)
     refitted = rows(predict("--json", "--refit", history, "--refits", 2))
     for drawn, estimate in zip(rows(predict("--json", "--bootstrap")), refitted, strict=True):
         assert estimate["rul_low"] != drawn["rul_low"]

@@ -5,7 +5,8 @@ import sys
 import numpy as np
 import pytest
 
-from streamer.formats.tables import write_table
+from streamer.model.history import Record
+from tests.rig import write_history
 
 
 @pytest.fixture
@@ -44,11 +45,9 @@ def test_the_oracle_keeps_its_word_and_the_true_form_nearly_matches_it(reproduce
 def test_on_cracks_that_grow_exponentially_the_log_linear_model_wins(reproduce, tmp_path):
     rng, ages = np.random.default_rng(0), np.linspace(0, 300_000, 61)
     logs = rng.normal(5.8e-6, 3e-7, (60, 1)) * ages + rng.normal(0, 1e-3, (60, 61))
-    rows = [
-        (n, *pair) for n, log in enumerate(logs) for pair in zip(ages, 9 * np.exp(log), strict=True)
-    ]
+    records = [Record(str(n), ages, 9 * np.exp(log)[:, None]) for n, log in enumerate(logs)]
     (tmp_path / "virkler").mkdir()
-    write_table(tmp_path / "virkler" / "signals.csv", ["unit", "time", "value"], rows)
+    write_history(tmp_path / "virkler" / "signals.csv", records)
     flags = "--samplings", "complete", "--methods", "paper", "log-linear", "log-log-linear"
     rows = reproduce(tmp_path, "--studies", "cracks", *flags, "--runs", 1)
     assert mean(rows, "log-linear") < min(0.3, mean(rows, "log-log-linear"))
