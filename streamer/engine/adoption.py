@@ -23,6 +23,9 @@ def adopt(fleet: Fleet, snapshots: Sequence[Snapshot]) -> None:
     for snapshot in snapshots:
         name = snapshot.life.component
         life = fleet.roster.lives[name]
+        inputs = fleet.prior.inputs
+        if snapshot.inputs != inputs and not len(snapshot.inputs) == len(inputs) == 1:
+            life.window = life.window.blinded()  # a fingerprint covers every input
         for rule in life.alarms.keys() - fleet.reporter.rules.keys():
             del life.alarms[rule]
             fleet.events.append(Withdrawn(name, rule))

@@ -17,7 +17,7 @@ DAY = 86_400.0
 FURTHEST_AHEAD = 3650 * DAY
 MOST_HELD = 64
 DENSE = 20
-"""With this many readings, a life is read so often that a leap of half a life stands out."""
+"""With this many readings, a life is read so often that a leap past the prior's end stands out."""
 
 
 class Refused(Exception):
@@ -63,7 +63,7 @@ def out_of_line(
         return life.readings == 1 and (far or (was_ahead and not ahead))
     if ahead:
         return not was_ahead or leap > prior.typical_life / 10
-    if not meter.timed and life.readings >= DENSE:
+    if not meter.timed and life.readings >= DENSE and life.age + leap > prior.max_age:
         return leap > max(prior.typical_life / 2, DENSE * life.age / life.readings)
     return leap > 3 * prior.max_age
 

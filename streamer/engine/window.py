@@ -65,6 +65,14 @@ class Window(Struct, gc=False):
         self.rewound = False
         return Verdict.NEW
 
+    def blinded(self) -> "Window":
+        """For when readings will look different: all up to the latest is too old to tell."""
+        if not self.entries:
+            return self
+        past = math.nextafter(self.top, math.inf)
+        head = bytearray(_POSITION.pack(self.bottom).ljust(_ENTRY, b"\0") * HEAD)
+        return Window(head, past, self.top, self.gaps)
+
     def latest(self, count: int) -> "Window":
         return replace(self, entries=self.entries[max(len(self.entries) - count * _ENTRY, 0) :])
 

@@ -206,3 +206,19 @@ def test_a_part_that_works_on_after_a_sensor_fault_has_not_failed(bench, pump):
     assert running.alerts("threshold")[-1] == "cleared"
     running.obey("reset")
     assert running.of(Ended)[0].outcome == "replaced"
+
+
+def test_a_prior_with_other_sensors_does_not_count_old_readings_again(bench, pump):
+    def prior_on(*columns):
+        fleet = demo_fleet(8)
+        records = tuple(replace(r, values=r.values * range(1, 4)) for r in fleet.records)
+        records = tuple(replace(r, values=r.values[:, : len(columns)]) for r in records)
+        history = replace(fleet, records=records, columns=columns)
+        return fit_prior(history, run_to_failure=True, method="mixed")
+
+    def feed(pairs, sensors):
+        return [Reading("p", (v, 2 * v, 3 * v)[:sensors], age=age) for age, v in pairs]
+
+    running = bench(prior=prior_on("a", "b")).send(*feed(pump[:40], 2))
+    running = running.moved_to(bench(prior=prior_on("a", "b", "c")))
+    assert running.send(*feed(pump[30:45], 3)).estimate.readings == 45
