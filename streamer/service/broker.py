@@ -2,6 +2,7 @@
 
 import os
 import re
+import secrets
 import ssl
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple
@@ -90,19 +91,29 @@ class Broker(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     def tls(self) -> ssl.SSLContext | None:
         if self.address.scheme not in ("mqtts", "wss"):
             return None
-        try:
-            context = ssl.create_default_context(cafile=self.ca_file)
-            if self.cert_file:
-                context.load_cert_chain(self.cert_file, self.key_file, password="")
-        except OSError as error:
-            files = ", ".join(str(f) for f in (self.ca_file, self.cert_file, self.key_file) if f)
-            raise StreamerError(
-                f"Cannot load {files}: {error.strerror}. Use PEM, with the key unencrypted."
-            ) from None
+        context = tls_context(self.ca_file, self.cert_file, self.key_file)
         if self.insecure:
             context.check_hostname = False
             context.verify_mode = ssl.CERT_NONE
         return context
+
+
+def tls_context(ca: Path | None, certificate: Path | None, key: Path | None) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=ca)
+        if certificate:
+            context.load_cert_chain(certificate, key, password="")
+    except OSError as error:
+        files = ", ".join(str(file) for file in (ca, certificate, key) if file)
+        raise StreamerError(
+            f"Cannot load {files}: {error.strerror}. Use PEM, with the key unencrypted."
+        ) from None
+    return context
+
+
+def new_client_id() -> str:
+    """Up to 23 letters and digits, which every broker must take."""
+    return f"streamer{secrets.token_hex(7)}"
 
 
 class Unreachable(StreamerError):

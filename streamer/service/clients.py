@@ -13,7 +13,7 @@ import msgspec
 
 from streamer.engine.events import Reply
 from streamer.errors import StreamerError
-from streamer.service.broker import Broker, Denied, failure
+from streamer.service.broker import Broker, Denied, failure, new_client_id
 from streamer.service.pipeline import parse_command
 from streamer.service.topics import Message, Topics
 
@@ -34,7 +34,7 @@ async def connected(broker: Broker) -> AsyncIterator[aiomqtt.Client]:
         address.port,
         username=username,
         password=password,
-        identifier=f"streamer{secrets.token_hex(7)}",
+        identifier=new_client_id(),
         protocol=aiomqtt.ProtocolVersion.V5 if five else aiomqtt.ProtocolVersion.V311,
         transport=address.transport,
         websocket_path=address.path or None,

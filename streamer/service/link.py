@@ -1,27 +1,23 @@
 """One connection to the broker: paho, driven on the asyncio loop, acknowledging by hand."""
 
 import asyncio
-import socket
 from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from typing import Any, Self
 
 from paho.mqtt import client as paho
-from paho.mqtt.enums import CallbackAPIVersion
-from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from streamer.service.broker import Broker, Denied, failure
 from streamer.service.client import BulkClient, Delivery
-from streamer.service.terms import SESSION_EXPIRY, Terms
+from streamer.service.dialling import dial, make_client
+from streamer.service.terms import Terms
 from streamer.service.topics import Publication
 
 BATCH = 2000
 BATCH_BYTES = 2**20
 """With this much waiting, the socket is not read, and the broker holds the rest."""
-RECEIVE_MAXIMUM = 20_000
 PATIENCE = 10.0
 
 
@@ -125,22 +121,7 @@ class Link:
             sock.close()
 
     def _make_client(self, client_id: str) -> BulkClient:
-        five, address = self.protocol == "5", self.broker.address
-        client = BulkClient(
-            self._on_delivery,
-            callback_api_version=CallbackAPIVersion.VERSION2,
-            client_id=client_id,
-            clean_session=None if five else False,
-            protocol=paho.MQTTv5 if five else paho.MQTTv311,
-            transport=address.transport,
-            reconnect_on_failure=False,
-            manual_ack=True,
-        )
-        client.max_inflight_messages_set(0)  # the outbox keeps to the broker's window
-        client.username_pw_set(*self.broker.login())
-        client.ws_set_options(address.path)
-        if tls := self.broker.tls():
-            client.tls_set_context(tls)
+        client = make_client(self.broker, client_id, self.protocol, self._on_delivery)
         client.on_connect = self._on_connect
         client.on_disconnect = self._on_disconnect
         client.on_publish = self._on_publish
@@ -149,24 +130,9 @@ class Link:
         return client
 
     async def _connect(self) -> None:
-        address, options = self.broker.address, dict[str, Any]()
-        if self.protocol == "5":
-            properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-            properties.SessionExpiryInterval = SESSION_EXPIRY
-            properties.ReceiveMaximum = RECEIVE_MAXIMUM
-            options = {"clean_start": False, "properties": properties}
-        try:
-            await asyncio.to_thread(
-                self._client.connect, address.host, address.port, self.broker.keepalive, **options
-            )
-        except (OSError, paho.WebsocketConnectionError) as error:
-            raise failure(self.broker, error) from None
-        if (sock := self._client.socket()) is None:
+        self._descriptor = await dial(self._client, self.broker)
+        if self._descriptor is None:
             raise failure(self.broker, ConnectionError(self._trouble))
-        self._descriptor = sock.fileno()
-        with socket.socket(fileno=socket.dup(self._descriptor)) as raw:
-            raw.setblocking(False)
-            raw.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._client.on_socket_register_write = lambda *_: None  # written in `flush`
         self._client.on_socket_close = self._closed
         self._loop.call_soon(self._listen)

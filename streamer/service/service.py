@@ -15,13 +15,14 @@ from streamer.errors import StreamerError
 from streamer.model.reading import Rejection
 from streamer.service.board import Board
 from streamer.service.client import Delivery
+from streamer.service.database import Unwritable
 from streamer.service.health import Health
 from streamer.service.link import Link
 from streamer.service.outbox import Outbox
 from streamer.service.pipeline import News, Pipeline
 from streamer.service.redelivery import unseen
 from streamer.service.settings import Settings
-from streamer.service.store import Changes, Unwritable
+from streamer.service.store import Changes
 from streamer.service.topics import Publication
 
 TICK = 1.0

@@ -14,7 +14,7 @@ from nats.js.errors import APIError
 
 from streamer.errors import StreamerError
 from streamer.formats.text import read_text
-from streamer.service.broker import Denied
+from streamer.service.broker import Denied, tls_context
 from streamer.service.settings import Cluster
 
 OLDEST_SERVER = (2, 10)
@@ -146,13 +146,4 @@ def _refuse(error: Exception) -> None:
 def _tls(cluster: Cluster) -> ssl.SSLContext | None:
     if not any(server.startswith("tls://") for server in cluster.servers):
         return None
-    try:
-        context = ssl.create_default_context(cafile=cluster.ca_file)
-        if cluster.cert_file:
-            context.load_cert_chain(cluster.cert_file, cluster.key_file, password="")
-    except OSError as error:
-        raise StreamerError(
-            f"Cannot load the certificates under [cluster]: {error.strerror}. "
-            "Use PEM, with the key unencrypted."
-        ) from None
-    return context
+    return tls_context(cluster.ca_file, cluster.cert_file, cluster.key_file)

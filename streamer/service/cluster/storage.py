@@ -1,7 +1,6 @@
 """A service's state in a journal: what `Store` is on one machine."""
 
 import asyncio
-import secrets
 from array import array
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 
@@ -9,8 +8,10 @@ from msgspec.msgpack import encode
 
 from streamer.engine.events import Ended
 from streamer.engine.life import Snapshot, Tail
+from streamer.service.broker import new_client_id
 from streamer.service.cluster.journal import Journal, Record
-from streamer.service.store import LIVES_KEPT, RECEIPTS_KEPT, Changes, Unwritable
+from streamer.service.database import Unwritable
+from streamer.service.store import LIVES_KEPT, RECEIPTS_KEPT, Changes
 from streamer.service.topics import Publication
 
 
@@ -29,8 +30,7 @@ class JournalStore:
     async def claim(self) -> None:
         await self.journal.claim()
         if "client_id" not in self.notes():
-            client_id = f"streamer{secrets.token_hex(7)}".encode()
-            await self.journal.write({"notes": {"client_id": client_id}})
+            await self.journal.write({"notes": {"client_id": new_client_id().encode()}})
 
     def commit(self, changes: Changes) -> Awaitable[None]:
         return _quiet(self._await_patiently(self.write(changes)))

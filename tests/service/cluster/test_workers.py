@@ -21,7 +21,7 @@ from streamer.errors import StreamerError
 from streamer.service.broker import Denied
 from streamer.service.client import Delivery
 from streamer.service.cluster.bus import connected
-from streamer.service.cluster.calls import Unanswered, answer_calls, call
+from streamer.service.cluster.calls import answer_calls, call
 from streamer.service.cluster.journal import Journal
 from streamer.service.cluster.roles import all_roles
 from streamer.service.cluster.worker import Worker
@@ -33,6 +33,7 @@ from streamer.service.topics import Message
 from streamer.service.typed import typed
 from streamer.web.cluster import ClusterMonitor
 from streamer.web.local import LocalMonitor
+from streamer.web.monitor import Unavailable
 from streamer.web.questions import answer_questions
 from streamer.web.views import AlertQuery, ComponentQuery
 from tests.rig import is_listening, require
@@ -132,7 +133,7 @@ async def test_the_dashboard_of_a_cluster_is_that_of_one_process(
 
         await second.bus.client.close()  # as if its machine were cut off
         assert "No worker answers for" in (await many.summary()).problem
-        with pytest.raises(Unanswered):
+        with pytest.raises(Unavailable):
             await many.demand("fleet", "10%", 4)
 
 
