@@ -5,9 +5,15 @@ import typer
 
 from streamer.cli.console import output
 from streamer.cli.layout import read_tables, with_layout
-from streamer.cli.learning import Conditions, Method, RunToFailure, Threshold, progress_bar
+from streamer.cli.learning import (
+    Conditions,
+    Method,
+    PriorOutput,
+    RunToFailure,
+    Threshold,
+    progress_bar,
+)
 from streamer.cli.report import ReportPath, write_report
-from streamer.errors import StreamerError
 from streamer.formats.tables.layout import Layout
 
 
@@ -15,15 +21,16 @@ from streamer.formats.tables.layout import Layout
 def fit(
     history: Annotated[list[Path], typer.Argument(help="Tables of past readings.")],
     layout: Layout,
-    prior_path: Annotated[
-        Path, typer.Option("--output", "-o", metavar="PRIOR", help="Where to write the prior.")
-    ] = Path("fleet.prior"),
+    prior_path: PriorOutput = Path("fleet.prior"),
     threshold: Threshold = None,
     run_to_failure: RunToFailure = False,
     method: Method = "auto",
     condition: Conditions = None,
     name: Annotated[
-        str | None, typer.Option(help="The prior's name in estimates.", show_default="its file's")
+        str | None,
+        typer.Option(
+            metavar="NAME", help="The prior's name in estimates.", show_default="its file's"
+        ),
     ] = None,
     report: ReportPath = None,
 ) -> None:
@@ -31,10 +38,9 @@ def fit(
     from streamer.fitting.describe import describe
     from streamer.fitting.fit import fit_prior
     from streamer.formats.prior_file import save_prior
+    from streamer.model.units import UNSTATED
     from streamer.model.words import printable
 
-    if prior_path.resolve() in {path.resolve() for path in history}:
-        raise StreamerError(f"{prior_path} is the history. Give the prior another name with -o.")
     records = read_tables(history, layout)
     with progress_bar() as progress:
         prior = fit_prior(
@@ -49,6 +55,8 @@ def fit(
     save_prior(prior, prior_path)
     for line in [*describe(prior), printable(f"Wrote {prior_path}.")]:
         output.print(line, soft_wrap=True)
+    if prior.age_unit == UNSTATED:
+        output.print("Ages have no unit. To have estimates name one, give --age-unit.")
     if report:
         from streamer.web.reports import fit_report
 

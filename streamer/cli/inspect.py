@@ -6,7 +6,7 @@ import typer
 from streamer.cli.console import output
 
 
-def inspect(prior: Annotated[Path, typer.Argument(help="A file made by `streamer fit`.")]) -> None:
+def inspect(prior: Annotated[Path, typer.Argument(help="A prior, as `fit` writes it.")]) -> None:
     """Describe a prior."""
     from streamer.fitting.describe import describe
     from streamer.formats.prior_file import load_prior

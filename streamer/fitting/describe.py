@@ -53,10 +53,12 @@ def _members(prior: Prior) -> list[str]:
     if member := prior.mixture.crossing:
         variances = np.sum(member.loadings**2, axis=1)
         shares = ", ".join(f"{share:.1%}" for share in variances[:4] / (variances.sum() or 1))
+        shares += ", ..." * (len(variances) > 4)
+        noise = np.sqrt(member.noise_variance + np.median(member.residual_sd) ** 2)
         scale = "" if prior.indicator.logarithm is None else " on the log scale"
         lines.append(
             f"Principal components: {len(variances)} (shares of variance {shares}). "
-            f"Noise in one reading: {number(member.noise_variance**0.5)}{scale}."
+            f"Scatter of a reading about them: {number(float(noise))}{scale}."
         )
     if strata := len(prior.mixture.life_centres):
         shortest, longest = np.exp(np.sort(prior.mixture.life_centres)[[0, -1]])

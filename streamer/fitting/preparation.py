@@ -58,6 +58,8 @@ def read_fleet(
         true_life(replace(r, values=v), threshold, rising=rising, run_to_failure=run_to_failure)
         for r, v in zip(records, referred, strict=True)
     ]
+    if threshold is not None and not any(life.failed for life in lives):
+        _check_heads_for(threshold, ages, [each[:, 0] for each in sensors])
     if len(names) > 1:
         indicator = replace(indicator, fusion=fit_fusion(ages, sensors, lives))
     return Fleet(records, sensors, lives, indicator, threshold)
@@ -124,6 +126,22 @@ def _check_failure_is_defined(
             f"A threshold applies to one sensor, and the history has {len(sensors)}. Choose one "
             f"with --value-column (such as {sensors[0]!r}), or fuse them all by giving "
             "--run-to-failure or a status column in place of the threshold."
+        )
+
+
+def _check_heads_for(threshold: float, ages: Sequence[Floats], values: Sequence[Floats]) -> None:
+    """A small move the wrong way may be running-in; a large one by nearly all is a mistake."""
+    new, known = _when_new(ages, values), [each[each == each] for each in values]
+    moves = np.array([each[-1] - each[0] for each in known if len(each) > 1])
+    toward = moves * np.sign(threshold - new)
+    if (
+        len(moves) > 2
+        and np.mean(toward < 0) >= 0.9
+        and np.median(toward) < -abs(threshold - new) / 4
+    ):
+        raise StreamerError(
+            f"The signal {'rises' if threshold < new else 'falls'} from {number(new)} with age, "
+            f"away from the threshold {number(threshold)}. Check its value, sign and unit."
         )
 
 

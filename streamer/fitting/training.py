@@ -43,18 +43,6 @@ class Training:
     bin_width: float
 
     @property
-    def rising(self) -> bool:
-        return self.scale.span > 0
-
-    @property
-    def new_level(self) -> float:
-        return self.scale.new
-
-    @property
-    def failure_level(self) -> float:
-        return self.scale.failed
-
-    @property
     def last_age(self) -> float:
         return max(float(curve.ages[-1]) for curve in self.curves)
 

@@ -20,6 +20,9 @@ SLACK = 0.005
 PLAUSIBLE = 3.0
 """A component's only reading is believed within this many times the way from new to failed."""
 
+GREAT = 0.25
+"""A step over this share of the way to failure, if undone at a stroke, was the sensor's fault."""
+
 ABSURD = 1e3
 MISFIT_MEMORY = 0.85
 
@@ -59,17 +62,27 @@ def fold(prior: Prior, posterior: Posterior, bins: Observations, *, is_open: boo
 
     departure, fleet_sd, own_sd = _departure(prior, posterior, rows, centred, noise)
     surprising = np.abs(departure) > SURPRISE * own_sd
+    jump = bins.signal - posterior.held
+    undone = jump * posterior.step < -0.6 * posterior.step**2
+    departure, surprising = np.where(undone, jump, departure), surprising | undone
     believed = ~surprising
     if surprising.any():
         believed |= _confirmed(prior, posterior, bins, departure, is_open)
-        _loosen(posterior, rows, np.where(surprising & believed, departure, 0.0))
+        steps = np.where(surprising & believed, departure, 0.0)
+        _loosen(posterior, rows, steps)
+        great = np.abs(steps) > np.maximum(GREAT * abs(prior.scale.span), np.abs(posterior.step))
+        np.copyto(posterior.step, steps, where=great)
+        _start_afresh(prior, posterior, np.flatnonzero(undone & believed))
     believed &= bins.counts > 0
 
     observe(posterior, rows, centred, np.where(believed[:, None], noise, np.inf))
     misfit = np.minimum((departure / fleet_sd) ** 2, 100.0)
-    posterior.misfit += believed * (1 - MISFIT_MEMORY) * (misfit - posterior.misfit)
-    posterior.doubt[:] = departure * surprising
+    posterior.misfit += (believed & ~undone) * (1 - MISFIT_MEMORY) * (misfit - posterior.misfit)
+    posterior.doubt[:] = departure * (surprising & ~(undone & believed))
     posterior.signal[:] = np.where(believed, bins.signal, np.nan)
+    # A bin in which a fault ends lies part of the way back, and must not hide the rest of it.
+    straddling = jump * posterior.step < -0.3 * posterior.step**2
+    np.copyto(posterior.held, bins.signal, where=believed & ~straddling)
     posterior.bins += believed
     if posterior.trends.size:
         wear = (bins.signal - prior.scale.new) / prior.scale.span
@@ -103,6 +116,13 @@ def _confirmed(
     wear = (bins.signal - prior.scale.new) / prior.scale.span
     alone = (posterior.bins == 0) & (np.abs(wear) < PLAUSIBLE)
     return np.asarray(repeated | alone | (bins.counts >= ROBUST_COUNT))
+
+
+def _start_afresh(prior: Prior, posterior: Posterior, chosen: Ints) -> None:
+    """What a faulty sensor taught cannot be untaught, so these go back to the prior."""
+    fresh = Posterior.unobserved(prior.mixture, len(chosen), posterior.trends.shape[1])
+    fresh.age[:] = posterior.age[chosen]
+    posterior[chosen] = fresh
 
 
 def _loosen(posterior: Posterior, rows: Floats, steps: Floats) -> None:

@@ -69,7 +69,10 @@ def forecast(
 def strata_lives(mixture: Mixture, posterior: Posterior, ages: Floats) -> Floats:
     """Quantiles (n, levels) of a mixture of log-normal lives, cut off at the present age."""
     strata, slopes = mixture.strata, mixture.life_slopes
-    centres = mixture.life_centres + np.einsum("nja,ja->nj", posterior.mean[:, strata], slopes)
+    # Wild scores must not carry a stratum far from the lives that it learned from.
+    reach = 6 * np.linalg.norm(slopes, axis=1)
+    shifts = np.einsum("nja,ja->nj", posterior.mean[:, strata], slopes)
+    centres = mixture.life_centres + np.clip(shifts, -reach, reach)
     products = slopes[:, :, None] * slopes[:, None, :]
     known = np.einsum("njab,jab->nj", posterior.covariance[:, strata], products)
     sds = np.sqrt(np.maximum(known, 0.0) + mixture.life_variances)

@@ -28,6 +28,8 @@ class Posterior:
     age: Floats  # (n,) to which the residual has been carried
     signal: Floats  # (n,) of the latest bin; NaN if that was set aside
     doubt: Floats  # (n,) the latest bin's departure from its forecast, if that was a surprise
+    step: Floats  # (n,) the largest great step that was believed; zero if none
+    held: Floats  # (n,) the latest signal that was believed
     misfit: Floats  # (n,) recent mean of squared standard departures
     trends: Floats  # (n, width) for a read-out; without one the width is zero
 
@@ -35,7 +37,7 @@ class Posterior:
     def unobserved(cls, mixture: Mixture, n: int, trend_width: int = 0) -> Self:
         shape = (n, mixture.size, mixture.states)
         covariance = np.tile(np.eye(mixture.states), (*shape[:2], 1, 1))
-        tallies = *np.zeros((2, *shape[:2])), *np.zeros((5, n)), np.zeros((n, trend_width))
+        tallies = *np.zeros((2, *shape[:2])), *np.zeros((7, n)), np.zeros((n, trend_width))
         return cls(np.zeros(shape), covariance, *tallies)
 
     def __len__(self) -> int:

@@ -2,18 +2,12 @@ import pytest
 
 from streamer.fitting.simulation import demo_fleet
 from streamer.formats.prior_file import load_prior
-from streamer.formats.tables import write_table
+from tests.rig import write_history
 
 
 @pytest.fixture
 def history(tmp_path):
-    rows = [
-        (record.component, age, value)
-        for record in demo_fleet(8, every=200.0).records
-        for age, value in zip(record.ages.tolist(), record.values[:, 0].tolist(), strict=True)
-    ]
-    write_table(tmp_path / "history.csv", ["unit", "time", "value"], rows)
-    return tmp_path / "history.csv"
+    return write_history(tmp_path / "history.csv", demo_fleet(8, every=200.0).records)
 
 
 def test_fit_says_what_it_chose_and_inspect_says_it_again(cli, history, tmp_path):
@@ -28,12 +22,12 @@ def test_fit_says_what_it_chose_and_inspect_says_it_again(cli, history, tmp_path
     assert load_prior(prior).name == "pumps" and "pumps" in report.read_text()
 
 
-def test_a_fit_that_fails_leaves_the_old_prior(cli, history, tmp_path):
-    (prior := tmp_path / "pumps.prior").write_bytes(b"old")
+def test_a_fit_that_fails_leaves_the_old_prior(cli, history, prior_file, tmp_path):
+    (prior := tmp_path / "pumps.prior").write_bytes(prior_file.read_bytes())
     ended = cli("fit", history, "-o", prior)
 
     assert ended.code != 0 and "--threshold" in ended.err
-    assert prior.read_bytes() == b"old"
+    assert prior.read_bytes() == prior_file.read_bytes()
 
 
 def test_fit_does_not_write_over_its_history(cli, history):

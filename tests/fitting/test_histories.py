@@ -106,6 +106,7 @@ def test_a_tiny_odd_history_gives_a_sound_prior(seed):
     ("history", "settings", "words"),
     [
         (demo_fleet(2), {"threshold": 7.1}, "at least 9 readings of 3 components"),
+        (demo_fleet(5), {"threshold": 1.0}, "rises from .* away from the threshold 1"),
         (demo_fleet(5), {}, "Nothing says what failure is"),
         (demo_fleet(5), {"threshold": 7.1, "run_to_failure": True}, "not both"),
         (demo_fleet(5), {"threshold": np.nan}, "ordinary number"),

@@ -14,7 +14,7 @@ from tests.model.fleets import INTERVAL, outlook_of, pumps
 AGES = np.arange(0.0, 3000.0, 100.0)
 WEAR = 2 + 3 * (AGES / 3000) ** 3
 SIGNAL = AGES, np.column_stack([WEAR, 9 - WEAR / 2, 60 + 2 * WEAR, np.zeros(len(AGES))])
-EXPECTED = [730.92, 936.71, 1121.3]
+EXPECTED = [730.92, 936.71, 1121.01]
 
 ROUNDS = 3
 ODD = [None, True, -1, 0, 2**63, 0.0, -1.0, 1e-320, 1e308, np.inf, np.nan, "", "x" * 3000, [], {}]

@@ -63,6 +63,22 @@ def test_a_lasting_step_is_believed(prior, every):
     assert stepped[1] < 0.7 * steady[1]
 
 
+@pytest.mark.parametrize("fault", [9.0, 50.0, 1e29, -1e29])
+def test_a_spell_of_faulty_readings_does_not_spoil_the_rest_of_a_life(prior, fault):
+    ages, values = life(50.0)
+    faulty = np.where((ages[:, None] >= 1000) & (ages[:, None] < 1200), fault, values)
+    outlook = outlook_of(prior, (ages, values), (ages, faulty))
+    (low, _, high), (_, median, _) = outlook.quantiles(INTERVAL)
+    assert low < median < high and not outlook.unlike_fleet.any()
+
+
+def test_one_dropout_does_not_undo_a_step(prior):
+    ages, values = life(100.0)
+    stepped = values + 2.5 * (ages[:, None] > 2000)
+    dropped = np.where(ages[:, None] == 2800, 0.0, stepped)
+    assert np.ptp(outlook_of(prior, (ages, stepped), (ages, dropped)).level) < 0.3
+
+
 def test_a_strange_signal_is_said_to_be_unlike_the_fleet(prior):
     ages, values = life(25.0)
     outlook = outlook_of(prior, (ages, values), (ages, 4 + 2 * np.sin(ages / 150)))
