@@ -18,6 +18,10 @@ INTERRUPTED = 130
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
+class ClosedPipe(StreamerError):
+    """The reader of the output has left, as `head` does."""
+
+
 def main() -> None:
     for name in _THREAD_LIMITS:
         os.environ.setdefault(name, "1")
@@ -28,6 +32,8 @@ def main() -> None:
         dispatch()
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
+    except ClosedPipe:
+        sys.exit(1)
     except StreamerError as error:
         _fail(str(error))
     except OSError as error:  # such as a full disk behind `>`

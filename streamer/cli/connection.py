@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from streamer.cli.flags import flag_group, panel
+from streamer.errors import StreamerError
 
 if TYPE_CHECKING:
     from streamer.service.broker import Broker
@@ -41,6 +42,18 @@ class Connection:
         return Topics(
             self._settings().prefix if self.settings_file else self.prefix or DEFAULT_PREFIX
         )
+
+    @property
+    def sensor_topic(self) -> str:
+        """Where the engine of these settings takes readings."""
+        from streamer.service.settings import DEFAULT_TOPIC
+
+        if not self.settings_file:
+            return DEFAULT_TOPIC
+        topics = {source.topic for fleet in self._settings().fleets for source in fleet.sources}
+        if len(topics) > 1:
+            raise StreamerError(f"Choose a --topic of {self.settings_file}: {sorted(topics)}.")
+        return topics.pop()
 
     def _over(self, broker: "Broker") -> "Broker":
         from msgspec.structs import asdict

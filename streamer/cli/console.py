@@ -1,15 +1,25 @@
 """Where commands print. Markup is off, so that users' text stays text."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TimeRemainingColumn
 
+from streamer.cli import ClosedPipe
 from streamer.model.words import printable
 
-output = Console(markup=False, highlight=False, emoji=False)
+
+class _Output(Console):
+    def on_broken_pipe(self) -> None:
+        """Rich would exit on the spot, which tears an event loop down around its tasks."""
+        with suppress(SystemExit):
+            super().on_broken_pipe()
+        raise ClosedPipe
+
+
+output = _Output(markup=False, highlight=False, emoji=False)
 errors = Console(markup=False, highlight=False, emoji=False, stderr=True)
 if not output.is_terminal:
     output.width = 200  # a table in a pipe is not folded

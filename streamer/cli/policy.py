@@ -3,6 +3,7 @@
 from typing import Annotated, Any
 
 from streamer.cli.flags import flag_group, panel
+from streamer.errors import StreamerError
 
 PolicyFlags = dict[str, Any]
 """A fleet's settings as a file would hold them, to be parsed in the same way."""
@@ -29,6 +30,8 @@ def _policy(
         _flag("--costs", "Give the best time to replace, at these costs.", "PLANNED UNPLANNED"),
     ] = None,
 ) -> PolicyFlags:
+    if confidence is not None and not 0.5 <= confidence <= 0.999:
+        raise StreamerError(f"--confidence is from 0.5 to 0.999, as in 0.95, not {confidence:g}.")
     horizons = {"warning": warning, "critical": critical}
     given = {
         "confidence": confidence,

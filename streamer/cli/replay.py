@@ -16,6 +16,7 @@ from streamer.errors import StreamerError
 from streamer.model.words import duration
 
 if TYPE_CHECKING:
+    from streamer.engine.fleet import Fleet
     from streamer.service.pipeline import News
     from streamer.service.settings import Settings
 
@@ -74,14 +75,13 @@ def _publish(
     from streamer.service.eventloop import run_until_signalled
     from streamer.service.feeds import publish
     from streamer.service.replaying import pace_of, recorded_feed, table_feed
-    from streamer.service.settings import DEFAULT_TOPIC
 
     broker, recorded = connection.broker, all(map(is_recording, files))
     pace = pace_of(speed or ("1" if recorded else "max"))
     if recorded:
         feed = recorded_feed(files, Template(topic or "#"), connection.topics)
     else:
-        feed = table_feed(read_tables(files, layout), Template(topic or DEFAULT_TOPIC))
+        feed = table_feed(read_tables(files, layout), Template(topic or connection.sensor_topic))
     if (seconds := feed.seconds / pace) > _LONG:
         tell(f"At this speed it takes {duration(seconds)}. --speed max sends it at once.")
     with progress("Publishing", feed.count) as bar:
@@ -105,35 +105,24 @@ def _try_offline(files: list[Path], layout: Layout, settings: "Settings", json: 
         news = play_history(pipeline, fleet, history)
     else:
         raise StreamerError("A table has no topics to tell fleets by. Use settings with one fleet.")
-    _print(news, json)
+    _print(news, pipeline.engine.fleets.values(), json)
 
 
-def _print(news: Iterable["News"], json: bool) -> None:
-    from collections import Counter
-
+def _print(news: Iterable["News"], fleets: Iterable["Fleet"], json: bool) -> None:
     from streamer.cli.views import alert_line, estimates_table
-    from streamer.engine.doubts import mismatch
     from streamer.engine.events import Alert, Estimate, encode
-    from streamer.service.pipeline import DeadLetter
+    from streamer.service.replaying import Tally
 
-    latest: dict[str, Estimate] = {}
-    rejected: Counter[str] = Counter()
-    examples: dict[str, str] = {}
+    tally = Tally()
     for item in news:
-        if isinstance(item, DeadLetter):
-            rejected[item.reason] += 1
-            examples.setdefault(item.reason, f"{item.topic or item.component}: {item.detail}")
-        elif isinstance(item, Estimate):
-            latest[item.component] = item
+        tally.take(item)
         if json and isinstance(item, Estimate | Alert):
             typer.echo(encode(item))
         elif isinstance(item, Alert):
             output.print(alert_line(item), soft_wrap=True)
-    for reason, count in rejected.items():
-        tell(f"Set aside {count:,} such as {examples[reason]}")
-    if not latest:
+    if tally.latest and not json:
+        output.print(estimates_table(tally.latest.values()))
+    for remark in tally.remarks(fleets):
+        tell(remark, style="yellow")
+    if not tally.latest:
         raise StreamerError("No message held a reading. Check --topic against the file's topics.")
-    if not json:
-        output.print(estimates_table(latest.values()))
-    if doubt := mismatch(latest.values()):
-        tell(doubt, style="yellow")

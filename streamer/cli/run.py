@@ -77,7 +77,8 @@ def settings_from(file: Path | None, policy: PolicyFlags, **flags: Path | str | 
     fleet: dict[str, Any] = policy | {name: str(value) for name, value in flags.items() if value}
     if file and fleet:
         raise StreamerError(
-            f"With a settings file, the fleet's {next(iter(fleet))} belongs in {file}."
+            f"Flags for a fleet do not go with a settings file. Set `{next(iter(fleet))}` "
+            f"under [[fleet]] in {file}, or leave the file out."
         )
     if not file and "prior" not in fleet:
         raise StreamerError("Give --prior FILE, or a settings file. `streamer fit` makes a prior.")

@@ -5,13 +5,14 @@ The alert `unlike_fleet` waits for a share of a life, which ages in too large a 
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from itertools import islice
 
 import structlog
 
 from streamer.engine.doubts import mismatch
 from streamer.engine.events import Estimate
+from streamer.service.service import Service
 
 EVERY = 5.0
 SAMPLE = 2000
@@ -20,12 +21,13 @@ SAMPLE = 2000
 log = structlog.get_logger()
 
 
-async def explain_mismatch(estimates: Mapping[str, Estimate], every: float = EVERY) -> None:
-    """Once for each fleet, of the latest estimates."""
+async def explain_mismatch(service: Service) -> None:
+    """Once for each fleet."""
     told: set[str] = set()
     while True:
-        await asyncio.sleep(every)
-        for fleet, members in _by_fleet(islice(estimates.values(), SAMPLE)).items():
+        await asyncio.sleep(EVERY)
+        sample = islice(service.board.estimates.values(), SAMPLE)
+        for fleet, members in _by_fleet(sample).items():
             if fleet not in told and (doubt := mismatch(members)):
                 told.add(fleet)
                 log.warning(doubt, fleet=fleet, prior=members[0].prior)

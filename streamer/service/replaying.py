@@ -1,16 +1,21 @@
-"""What `replay` sends, and how fast."""
+"""What `replay` sends and how fast, and what came of it."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from streamer.engine.doubts import doubts_about
+from streamer.engine.events import Estimate
+from streamer.engine.fleet import Fleet
 from streamer.errors import StreamerError
 from streamer.formats.recording import Recorded, read_in_order
 from streamer.formats.topics import Template
 from streamer.model.history import History
 from streamer.model.units import SECONDS
 from streamer.service.feeds import as_messages
+from streamer.service.pipeline import DeadLetter, News
 from streamer.service.topics import Topics
 
 
@@ -67,6 +72,30 @@ def pace_of(speed: str) -> float:
     if not pace >= 0:
         raise StreamerError(f"{speed!r} is no speed. Give a number such as 60, or max.")
     return pace or math.inf
+
+
+class Tally:
+    """What an engine made of a feed."""
+
+    def __init__(self) -> None:
+        self.latest: dict[str, Estimate] = {}
+        self._rejected: Counter[str] = Counter()
+        self._examples: dict[str, str] = {}
+
+    def take(self, item: News) -> None:
+        if isinstance(item, DeadLetter):
+            self._rejected[item.reason] += 1
+            self._examples.setdefault(item.reason, f"{item.topic or item.component}: {item.detail}")
+        elif isinstance(item, Estimate):
+            self.latest[item.component] = item
+
+    def remarks(self, fleets: Iterable[Fleet]) -> Iterator[str]:
+        for reason, count in self._rejected.items():
+            yield f"Set aside {count:,} such as {self._examples[reason]}"
+        for fleet in fleets:
+            yield from doubts_about(
+                fleet, [e for e in self.latest.values() if e.fleet == fleet.name]
+            )
 
 
 def _why_nothing(files: Sequence[Path], wanted: Template) -> str:

@@ -29,7 +29,7 @@ async def _alone(settings: Settings, read: Read, files: Iterable[Path]) -> None:
             Session(service).run(),
             keep_current(service, read, files),
             explain_silence(service),
-            explain_mismatch(service.board.estimates),
+            explain_mismatch(service),
         )
 
 

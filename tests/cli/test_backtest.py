@@ -3,7 +3,7 @@ import json
 import pytest
 
 from streamer.fitting.simulation import DEMO_THRESHOLD, demo_fleet
-from streamer.formats.tables import write_table
+from tests.rig import write_history
 
 SETTINGS = """
 [[fleet]]
@@ -25,13 +25,8 @@ rule = [
 
 @pytest.fixture
 def backtest(cli, tmp_path, monkeypatch):
-    rows = [
-        (record.component, age, value)
-        for record in demo_fleet(8, every=100.0).records
-        for age, (value,) in zip(record.ages.tolist(), record.values.tolist(), strict=True)
-    ]
     monkeypatch.chdir(tmp_path)
-    write_table("history.csv", ["unit", "time", "value"], rows)
+    write_history("history.csv", demo_fleet(8, every=100.0).records)
     (tmp_path / "plant.toml").write_text(SETTINGS)
     quick = "--threshold", DEMO_THRESHOLD, "--method", "mixed", "--folds", 2
     return lambda *more: cli("backtest", "history.csv", *quick, *more)

@@ -1,24 +1,21 @@
 """What a hurried engineer types, and what comes back."""
 
 import signal
+from dataclasses import replace
 
 import pytest
 
+from streamer.formats.prior_file import save_prior
 from streamer.formats.recording import Recorded, encode_recorded
-from streamer.formats.tables import write_table
+from tests.rig import write_history
 
 UNITS = "Check that ages and values are in the units"
 
 
 @pytest.fixture
 def in_kilohours(fielded, tmp_path):
-    rows = [
-        (record.component, age / 1000, value)
-        for record in fielded.records
-        for age, value in zip(record.ages.tolist(), record.values[:, 0].tolist(), strict=True)
-    ]
-    write_table(tmp_path / "kilohours.csv", ["unit", "time", "value"], rows)
-    return tmp_path / "kilohours.csv"
+    records = [replace(record, ages=record.ages / 1000) for record in fielded.records]
+    return write_history(tmp_path / "kilohours.csv", records)
 
 
 def test_ages_in_other_units_are_questioned_offline(cli, prior_file, fielded_file, in_kilohours):
@@ -86,3 +83,26 @@ def test_bad_place_for_a_prior_is_refused_first(cli, fielded_file, tmp_path, out
     assert fault in ended.err
     assert "Read" not in ended.err
     assert other.read_text() == "unit,time,value\n"
+
+
+def test_span_with_no_effect_is_named(cli, prior, prior_file, fielded_file, tmp_path):
+    save_prior(replace(prior, age_unit="cycles"), counted := tmp_path / "counted.prior")
+    for words in (["predict", counted, fielded_file], ["replay", fielded_file, "--prior", counted]):
+        assert "'14 days' had no effect" in cli(*words, "--warning", "14d").err
+    assert "no effect" not in cli("predict", counted, fielded_file).err
+    assert "no effect" not in cli("predict", prior_file, fielded_file, "--warning", "14d").err
+
+
+def test_confidence_in_percent_is_refused(cli, prior_file, fielded_file):
+    assert "as in 0.95" in cli("predict", prior_file, fielded_file, "--confidence", 95).err
+
+
+def test_replay_takes_the_topic_of_the_settings(cli, broker, connect, fielded_file, tmp_path):
+    fleet = '[[fleet]]\nname = "{0}"\nprior = "x.prior"\ntopic = "{0}/{{component}}"\n'
+    replay = "replay", fielded_file, "--broker", broker.url, "--settings", tmp_path / "s.toml"
+    client = connect(broker, "lab/#")
+    (tmp_path / "s.toml").write_text(fleet.format("lab"))
+    assert cli(*replay).code == 0
+    client.wait("lab/pump-01")
+    (tmp_path / "s.toml").write_text(fleet.format("lab") + fleet.format("hall"))
+    assert "Choose a --topic" in cli(*replay).err

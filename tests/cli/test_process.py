@@ -42,10 +42,12 @@ def test_full_disk_behind_a_redirection_is_one_line(prior_file):
     assert (ended.returncode, ended.stderr) == (1, "Error: No space left on device.\n")
 
 
-def test_closed_pipe_ends_quietly(prior_file):
+@pytest.mark.parametrize("command", ["inspect", "watch"])
+def test_closed_pipe_ends_quietly(command, prior_file, broker):
+    arguments = {"inspect": [prior_file], "watch": ["--broker", broker.url]}[command]
     reading, writing = os.pipe()
     os.close(reading)
-    ended = python("", "inspect", prior_file, stdout=writing)
+    ended = python("", command, *arguments, stdout=writing)
     os.close(writing)
     assert (ended.returncode, ended.stderr) == (1, "")
 
@@ -86,3 +88,12 @@ def test_help_shows_no_value_after_a_switch(cli, path):
     shown = cli(*path, "-h").out
     assert "Usage" in shown
     assert "bool" not in shown.lower()
+
+
+def test_demo_ends_quietly_when_its_reader_leaves():
+    command = [sys.executable, "-m", "streamer", "demo", "--seconds", "1", "--web", "off"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as demo:
+        assert any(b"mosquitto_sub" in line for line in demo.stdout)
+        demo.stdout.close()
+        assert demo.stderr.read() == b""
+    assert demo.returncode == 1
