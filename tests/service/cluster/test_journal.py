@@ -117,7 +117,7 @@ async def test_receipts_are_bounded_and_can_be_forgotten(bus):
     for start in range(0, 2 * RECEIPTS_KEPT, 2000):
         await store.commit(Changes(receipts=range(start, start + 2000)))
     kept = JournalStore(journal := await claimed(bus)).receipts()
-    assert set(range(RECEIPTS_KEPT, 2 * RECEIPTS_KEPT)) <= kept
+    assert set(range(RECEIPTS_KEPT, 2 * RECEIPTS_KEPT)) <= set(kept)
     assert len(kept) <= RECEIPTS_KEPT + 2000
     store = JournalStore(journal)
     store.forget_receipts()
