@@ -64,8 +64,8 @@ def page(browser):
     """It may raise no error, break no content policy and ask no other host."""
     page, faults, hosts = browser.new_page(), [], set()
     page.set_default_timeout(1000 * PATIENCE)
-    page.on("pageerror", faults.append)
-    page.on("dialog", faults.append)
+    page.on("pageerror", lambda event: faults.append(event))
+    page.on("dialog", lambda event: faults.append(event))
     page.on("console", lambda message: _is_fault(message) and faults.append(message.text))
     page.on("request", lambda request: hosts.add(request.url.split("/")[2]))
     yield page

@@ -55,8 +55,8 @@ def test_reports_stand_alone_keep_text_as_text_fit_a_phone_and_follow_the_theme(
     with sync_playwright() as playwright:
         browser, faults = playwright.chromium.launch(executable_path=path), []
         page = browser.new_page(viewport={"width": 375, "height": 700})
-        page.on("request", faults.append)
-        page.on("console", faults.append)
+        page.on("request", lambda event: faults.append(event))
+        page.on("console", lambda event: faults.append(event))
         for report in reports:
             page.set_content(report)
             assert page.inner_text("h1") == MARKUP
