@@ -86,3 +86,8 @@ def test_a_recording_without_readings_or_times_says_what_it_lacks(refusal):
     assert "'hall/A'" in message
     assert "--topic" in message
     assert "-F %j" in refusal("sensors/A 1.5 / sensors/A 1.6")
+
+
+def test_running_time_begins_with_the_first_running_signal(series):
+    messages = [("sensors/A", {"value": 0}, 0), ("sensors/A", {"running": True, "value": 1}, 5)]
+    assert series(feed(*messages), clock="running") == {"A": ([0], [1])}
