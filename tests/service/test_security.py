@@ -157,11 +157,14 @@ def test_alert_that_the_broker_refuses_is_named_and_kept(locked, run, connect, t
     rules = tmp_path / "acl"
     admin = "user admin\ntopic readwrite #\n"
     rules.write_text(f"{admin}user streamer\ntopic read #\ntopic write streamer/status\n")
-    broker = locked(f"acl_file {rules}")
+    broker = locked(f"acl_file {rules}", "max_queued_messages 100000000")  # as in config/
     engine, client = run(broker, env=login()), connect(broker, "streamer/#", as_admin)
     for age in range(3000, 3400, 50):
         client.send("sensors/p1", {"age": age, "value": 7.5})
     engine.wait_log("The broker refused a message")
+    client.send("sensors/p2", {"age": 3000, "value": 7.5})
+    engine.wait_log("p2 has")
+    assert "Lost the connection" not in engine.text
     rules.write_text(f"{admin}user streamer\ntopic readwrite #\n")
     broker.stop()
     broker.start()
