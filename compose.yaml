@@ -23,7 +23,7 @@ configs:
     content: |
       listener 1883
       allow_anonymous true
-      max_queued_messages 0
+      max_queued_messages 100000000
       persistence true
       persistence_location /mosquitto/data/
 

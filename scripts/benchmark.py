@@ -14,8 +14,8 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 from measures import in_process, peers
-from measures.signals import MID_LIFE, coming_ages, messages_of
-from measures.wire import Drained, wired
+from measures.signals import MID_LIFE, PAST, coming_ages, messages_of
+from measures.wire import Drained, Wire, wired
 
 import streamer
 from streamer.engine.roster import TAIL
@@ -23,6 +23,7 @@ from streamer.fitting.fit import fit_prior
 from streamer.fitting.simulation import DEMO_THRESHOLD, demo_fleet
 
 FLEET, LARGE_FLEET = 10_000, 100_000
+OLD = 300  # readings, which fill the window
 REPEATS = 3
 
 Row = list[str]
@@ -70,32 +71,46 @@ def latency(priors: list[Path]) -> Iterator[Row]:
 
 def scale(priors: list[Path]) -> Iterator[Row]:
     def measured(prior: Path) -> Row:
-        costs, memories = [], []
-        for components in (FLEET, LARGE_FLEET):
-            with wired(prior, components) as wire:
-                memories.append(wire.memory())
-                wire.drain(messages_of(components, coming_ages(1)))
-                costs.append(wire.drain(messages_of(components, coming_ages(2, 1))).cost)
-                disk = wire.disk() / components
-                wire.consumer.kill()
-                began = time.monotonic()
-                wire.start_engine(prior)
-                wire.catch_up()
-                restart = time.monotonic() - began
-        memory = (memories[1] - memories[0]) / (LARGE_FLEET - FLEET)
-        ratio = costs[1] / costs[0]
+        with wired(prior, FLEET) as wire:
+            memory, cost = _steady_costs(wire, FLEET)
+        with wired(prior, FLEET, readings=OLD) as wire:
+            old_memory, _ = _steady_costs(wire, FLEET)
+        with wired(prior, LARGE_FLEET) as wire:
+            large_memory, large_cost = _steady_costs(wire, LARGE_FLEET)
+            disk, restart = wire.disk() / LARGE_FLEET, _restart(wire, prior, LARGE_FLEET)
+        each = (large_memory - memory) / (LARGE_FLEET - FLEET)
         return [
-            f"{ratio:.2f}×",
-            f"{memory / 1e3:.1f} KB",
+            f"{large_cost / cost:.2f}×",
+            f"{each / 1e3:.1f} KB",
+            f"{(each + (old_memory - memory) / FLEET) / 1e3:.1f} KB",
             f"{disk / 1e3:.1f} KB",
-            f"{restart:.1f} s",
+            "{:.1f} s; {:.0f} s".format(*restart),
         ]
 
-    cost, memory, disk, restart = zip(*map(measured, priors), strict=True)
+    cost, memory, old_memory, disk, restart = zip(*map(measured, priors), strict=True)
     yield ["A reading among 100,000 components", "among 10,000", *cost]
-    yield ["Memory for each component", "", *memory]
-    yield ["Disk for each component", "", *disk]
-    yield ["From a kill to the next estimate, 100,000 components", "", *restart]
+    yield [f"Memory for each component, after {PAST} readings", "", *memory]
+    yield [f"The same after {OLD} readings", "", *old_memory]
+    yield [f"Disk for each component, after {PAST} readings", "", *disk]
+    yield ["Restart with 100,000: first new estimate; all recomputed", "", *restart]
+
+
+def _steady_costs(wire: Wire, components: int) -> tuple[int, float]:
+    """Resident bytes, and CPU seconds for a reading."""
+    wire.drain(messages_of(components, coming_ages(1)))
+    cost = wire.drain(messages_of(components, coming_ages(4, start=1))).cost
+    return wire.memory(), cost
+
+
+def _restart(wire: Wire, prior: Path, components: int) -> tuple[float, float]:
+    wire.consumer.kill()
+    wire.forget_estimate(last := f"c{components - 1}")
+    began = time.monotonic()
+    wire.start_engine(prior)
+    wire.catch_up()
+    at_work = time.monotonic() - began
+    wire.wait_for_estimate(last)
+    return at_work, time.monotonic() - began
 
 
 def soak(priors: list[Path]) -> Iterator[Row]:

@@ -11,7 +11,6 @@ import asyncio
 import logging
 import math
 import multiprocessing
-import os
 import subprocess
 from contextlib import ExitStack
 from multiprocessing.connection import Connection
@@ -19,6 +18,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+from loopback import cpu_seconds, resident_bytes
 from measures.signals import coming_ages, messages_of, store_fleet
 from measures.wire import Wire
 from tabulation import markdown
@@ -41,15 +41,6 @@ from streamer.service.settings import Cluster, FleetSettings, Settings
 PAST = 256  # readings that each component has had: its window of duplicates is full
 ROUNDS = TAIL + 1  # so that each component is stored whole once, as in the long run
 FLEET, LOAD = 10_000_000, 0.5  # to plan for, and the share of a core that is used
-
-
-def cpu_seconds(*processes: int) -> float:
-    fields = [Path(f"/proc/{pid}/stat").read_text().split()[13:15] for pid in processes]
-    return sum(int(ticks) for pair in fields for ticks in pair) / os.sysconf("SC_CLK_TCK")
-
-
-def resident_bytes(process: int) -> int:
-    return int(Path(f"/proc/{process}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
 
 
 def hold(settings: Settings, roles: list[Role], parent: Connection) -> None:

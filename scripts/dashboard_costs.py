@@ -63,6 +63,8 @@ async def costs_at(components: int, prior: Path) -> dict[str, float]:
         with closing(Store.open(Path(folder))) as store:
             service = Service(Settings(fleets=(FleetSettings(prior=prior),)), store)
             await service.step()
+            while service.pipeline.engine.behind:
+                await service.step()
             return await measure(service)
 
 

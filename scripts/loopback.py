@@ -38,6 +38,15 @@ def is_listening(port: int) -> bool:
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
+def cpu_seconds(*processes: int) -> float:
+    fields = [Path(f"/proc/{pid}/stat").read_text().split()[13:15] for pid in processes]
+    return sum(int(ticks) for pair in fields for ticks in pair) / os.sysconf("SC_CLK_TCK")
+
+
+def resident_bytes(process: int) -> int:
+    return int(Path(f"/proc/{process}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+
+
 class Mosquitto:
     """With an unbounded queue, and these further lines of configuration."""
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from comparison.cases import Fold, true_life
 from streamer.engine.fleet import Fleet
-from streamer.engine.histories import latest_estimates
 from streamer.engine.policy import Policy
+from streamer.engine.questions import take
 from streamer.fitting.backtest.alerts import rule_outcomes
 from streamer.fitting.backtest.folds import try_out
 from streamer.fitting.backtest.replay import inputs_of
@@ -27,7 +27,7 @@ def streamer(fold: Fold) -> np.ndarray:
     prior = _prior(fold)
     fielded = (replace(q.seen, component=f"c{number}") for number, q in enumerate(fold.questions))
     records = inputs_of(prior, replace(fold.history, records=tuple(fielded)))
-    estimates = latest_estimates(Fleet("fleet", prior), History(tuple(records), prior.inputs))
+    estimates, _ = take(Fleet("fleet", prior), History(tuple(records), prior.inputs))
     return np.array([(e.rul_low, e.rul, e.rul_high) for e in estimates])
 
 

@@ -57,6 +57,8 @@ def engine_cost(prior: Prior, components: int) -> float:
         store_fleet(Path(folder), prior, components)
         with closing(Store.read(Path(folder))) as store:
             engine.restore(store.snapshots(), now=None)
+    while engine.behind:
+        engine.catch_up(now=None)
 
     def step(readings: list[Reading]) -> None:
         for start in range(0, len(readings), BATCH):

@@ -1,6 +1,5 @@
 """A consumer as a process behind Mosquitto, fed and watched as cheaply as can be."""
 
-import os
 import signal
 import socket
 import subprocess
@@ -13,7 +12,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-from loopback import Mosquitto, Process, wait_for
+from loopback import Mosquitto, Process, cpu_seconds, resident_bytes, wait_for
 
 from measures.signals import PAST, store_fleet
 from streamer.formats.prior_file import load_prior
@@ -57,6 +56,13 @@ class Wire:
         self.consumer = engine.process
         engine.wait_log("Listening")
 
+    def forget_estimate(self, name: str) -> None:
+        """Clear it at the broker."""
+        address = "-h", "127.0.0.1", "-p", str(self.broker.port)
+        subprocess.run(
+            ["mosquitto_pub", *address, "-r", "-n", "-t", f"streamer/estimate/{name}"], check=True
+        )
+
     def send(self, messages: Messages) -> None:
         """At QoS 1."""
         for start in range(0, len(messages), 1000):
@@ -68,6 +74,9 @@ class Wire:
         """Wait until all that was sent has been answered."""
         name = f"mark{next(self._marks)}"
         self.send([(f"sensors/{name}", b'{"age":1,"value":2}')])
+        self.wait_for_estimate(name)
+
+    def wait_for_estimate(self, name: str) -> None:
         once = ["-t", f"streamer/estimate/{name}", "-C", "1"]
         subprocess.run(self._subscriber(*once), capture_output=True, check=True, timeout=_SLOW)
 
@@ -76,10 +85,10 @@ class Wire:
         with self._watching() as heard:
             self.consumer.send_signal(signal.SIGSTOP)
             self.send(messages)
-            began, spent = time.time(), self._cpu_seconds()
+            began, spent = time.time(), cpu_seconds(self.consumer.pid)
             self.consumer.send_signal(signal.SIGCONT)
             self.catch_up()
-            seconds, spent = time.time() - began, self._cpu_seconds() - spent
+            seconds, spent = time.time() - began, cpu_seconds(self.consumer.pid) - spent
         return Drained(len(messages) / seconds, spent / len(messages), len(heard) / len(messages))
 
     def delays(self, messages: Messages, rate: float) -> list[float]:
@@ -96,16 +105,10 @@ class Wire:
         return [moment - sent[name] for moment, name in heard]
 
     def memory(self) -> int:
-        """The consumer's resident bytes."""
-        pages = Path(f"/proc/{self.consumer.pid}/statm").read_text().split()[1]
-        return int(pages) * os.sysconf("SC_PAGE_SIZE")
+        return resident_bytes(self.consumer.pid)
 
     def disk(self) -> int:
         return sum(file.stat().st_size for file in (self.folder / "state").iterdir())
-
-    def _cpu_seconds(self) -> float:
-        user, system = Path(f"/proc/{self.consumer.pid}/stat").read_text().split()[13:15]
-        return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
     @contextmanager
     def _watching(self) -> Iterator[list[tuple[float, str]]]:
@@ -145,6 +148,7 @@ def wired(prior: Path | None, components: int = 0, readings: int = PAST) -> Iter
         else:
             store_fleet(wire.folder / "state", load_prior(prior), components, readings)
             wire.start_engine(prior)
+            wire.wait_for_estimate(f"c{components - 1}")
         wire.catch_up()
         yield wire
 

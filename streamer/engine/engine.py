@@ -81,6 +81,17 @@ class Engine:
         self._settle(now)
         for fleet in self.fleets.values():
             fleet.tick(now)
+        self.catch_up(now)
+
+    @property
+    def behind(self) -> bool:
+        """Whether a tick or a restore has left work for `catch_up`."""
+        return any(fleet.overdue for fleet in self.fleets.values())
+
+    def catch_up(self, now: float | None) -> None:
+        self._settle(now)
+        for fleet in self.fleets.values():
+            fleet.catch_up(now)
 
     def listen(self, now: float) -> None:
         """Say that the feed is connected from now on, so that silence means something."""
@@ -112,7 +123,7 @@ class Engine:
         return {name: at and at[0].roster.save(at[1]) for name, at in found.items()}
 
     def restore(self, snapshots: Iterable[Snapshot], now: float | None) -> None:
-        """Take over stored lives, recompute them under the present priors, and report on all."""
+        """Take over stored lives, and begin to recompute them under the present priors."""
         snapshots = iter(snapshots)
         while share := list(islice(snapshots, _AT_A_TIME)):
             by_fleet: dict[str, list[Snapshot]] = {name: [] for name in self.fleets}
@@ -128,7 +139,9 @@ class Engine:
             self._adopt(next(iter(self.fleets.values())), list(self.dormant.values()))
             self.dormant.clear()
         for fleet in self.fleets.values():
-            fleet.refresh([life for life in fleet.roster.lives.values() if life.known], now)
+            lives = fleet.roster.lives.values()
+            fleet.overdue.update((life.component, None) for life in lives if life.known)
+        self.catch_up(now)
 
     def _settle(self, now: float | None) -> None:
         self._just_heard.clear()

@@ -1,7 +1,7 @@
 """One fleet: readings in, estimates and alerts out."""
 
 import math
-from collections import Counter
+from collections import Counter, OrderedDict
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -45,6 +45,7 @@ class Fleet:
         self.listening_since = 0.0
         self._stale_rules = [rule for rule in self.policy.rules if isinstance(rule, Stale)]
         self._due: dict[str, float] = {}
+        self.overdue: OrderedDict[str, None] = OrderedDict()  # to be reported on, with no reading
 
     def enrol(self, component: str, now: float | None) -> Life:
         installed = self.installs.get(component)
@@ -75,11 +76,17 @@ class Fleet:
         self.roster.changed.update(s.life.component for s in standings if s.life.alarms)
 
     def tick(self, now: float) -> None:
-        """Report on the lives that time alone has changed."""
-        due = [name for name, time in self._due.items() if time <= now]
-        for name in due:
+        """Take note of the lives that time alone has changed."""
+        for name in [name for name, time in self._due.items() if time <= now]:
             del self._due[name]
-        self.refresh([self.roster.lives[name] for name in due if name in self.roster.lives], now)
+            self.overdue[name] = None
+
+    def catch_up(self, now: float | None) -> None:
+        """Report on a few overdue lives, so that a large fleet never holds up the readings."""
+        names = [
+            self.overdue.popitem(last=False)[0] for _ in range(min(len(self.overdue), AT_ONCE))
+        ]
+        self.refresh([self.roster.lives[name] for name in names if name in self.roster.lives], now)
 
     def assess(self, standings: Sequence[Standing]) -> Assessment:
         slots, ages = np.array([s.slot for s in standings]), np.array([s.age for s in standings])
@@ -99,6 +106,8 @@ class Fleet:
 
     def _report(self, standings: Sequence[Standing], now: float | None) -> None:
         self.events += self.reporter.report(self.assess(standings), now)
+        for standing in standings if self.overdue else ():
+            self.overdue.pop(standing.life.component, None)
         if now is not None:
             self._due.update((s.life.component, self._next_look(s, now)) for s in standings)
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from streamer.engine.events import Estimate, Event
+from streamer.engine.events import Event
 from streamer.engine.fleet import Fleet
 from streamer.model.history import History, Record
 from streamer.model.reading import Reading
@@ -30,9 +30,3 @@ def run_history(fleet: Fleet, history: History) -> Iterator[Event]:
             yield from fleet.events
             fleet.events.clear()
             batch = []
-
-
-def latest_estimates(fleet: Fleet, history: History) -> list[Estimate]:
-    """In the history's order."""
-    latest = {e.component: e for e in run_history(fleet, history) if isinstance(e, Estimate)}
-    return [latest[r.component] for r in history.records if r.component in latest]

@@ -40,6 +40,13 @@ class Posterior:
         tallies = *np.zeros((2, *shape[:2])), *np.zeros((7, n)), np.zeros((n, trend_width))
         return cls(np.zeros(shape), covariance, *tallies)
 
+    def with_room(self, extra: int) -> Self:
+        """A longer copy. The new rows hold nothing, and take no memory until they are set."""
+        arrays = (getattr(self, field) for field in self.__slots__)
+        grown = type(self)(*(np.empty((len(self) + extra, *each.shape[1:])) for each in arrays))
+        grown[: len(self)] = self
+        return grown
+
     def __len__(self) -> int:
         return len(self.age)
 

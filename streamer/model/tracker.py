@@ -138,9 +138,7 @@ class Tracker:
         if needed <= old:
             return
         extra = max(needed - old, old // 4)
-        grown = self.prior.unobserved(old + extra)
-        grown[:old] = self._posterior
-        self._posterior = grown
+        self._posterior = self._posterior.with_room(extra)
         self._rows += [bytearray() for _ in range(extra)]
         self._stored, self._folded, self._open = (
             np.pad(array, (0, extra)) for array in (self._stored, self._folded, self._open)

@@ -26,6 +26,8 @@ def play(pipeline: Pipeline, messages: Iterable[Recorded]) -> Iterator[News]:
         if now is not None and now >= ticked + TICK:
             ticked = now
             pipeline.engine.tick(now)
+            while pipeline.engine.behind:
+                pipeline.engine.catch_up(now)
         waiting.add(message.topic)
         pipeline.take(Message(message.topic, message.payload, message.retain), now)
     yield from pipeline.drain(now)

@@ -149,6 +149,10 @@ class Service:
             if self.link is None:
                 self.pipeline.engine.listen(now)
             self.pipeline.engine.tick(now)
+        elif self.pipeline.engine.behind:
+            self.pipeline.engine.catch_up(now)
+        if self.pipeline.engine.behind:
+            self.wake.set()
         return self.pipeline.drain(now)
 
     async def _commit_and_post(

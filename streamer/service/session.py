@@ -145,7 +145,7 @@ class Session:
         """With no broker, time still passes for the components."""
         until = self._loop.time() + seconds
         while (left := until - self._loop.time()) > 0:
-            await asyncio.sleep(min(left, TICK))
+            await asyncio.sleep(0 if self.service.pipeline.engine.behind else min(left, TICK))
             await self.service.step()
 
     async def _rest(self) -> None:

@@ -3,8 +3,9 @@ from dataclasses import replace
 import pytest
 
 from streamer.engine.engine import Engine
-from streamer.engine.events import Alert, Ended, Withdrawn
+from streamer.engine.events import Alert, Ended, Estimate, Withdrawn
 from streamer.engine.fleet import Fleet
+from streamer.engine.roster import AT_ONCE
 from streamer.engine.spans import Span
 from streamer.engine.spares import coming_failures
 from streamer.errors import StreamerError
@@ -222,3 +223,14 @@ def test_a_prior_with_other_sensors_does_not_count_old_readings_again(bench, pum
     running = bench(prior=prior_on("a", "b")).send(*feed(pump[:40], 2))
     running = running.moved_to(bench(prior=prior_on("a", "b", "c")))
     assert running.send(*feed(pump[30:45], 3)).estimate.readings == 45
+
+
+def test_large_fleet_takes_readings_while_it_is_recomputed(bench):
+    names = [f"p{number}" for number in range(2 * AT_ONCE + 10)]
+    before = bench().send(*(reading for name in names for reading in aged([(100, 2.0)], name)))
+    after = before.moved_to(bench())
+    assert after.engine.behind
+    assert after.send(*aged([(200, 2.1)], names[-1])).estimate.readings == 2
+    while after.engine.behind:
+        after.engine.catch_up(after.now)
+    assert sorted(e.component for e in after.send().of(Estimate)) == sorted(names)

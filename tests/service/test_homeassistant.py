@@ -5,8 +5,8 @@ import pytest
 from msgspec.structs import replace
 
 from streamer.engine.fleet import Fleet
-from streamer.engine.histories import latest_estimates
 from streamer.engine.policy import Policy
+from streamer.engine.questions import take
 from streamer.service.homeassistant import HomeAssistant
 from streamer.service.topics import Topics
 from tests.rig import wait_for
@@ -16,7 +16,7 @@ CONFIG = re.compile(r"homeassistant/device/[a-zA-Z0-9_-]+/config")
 
 @pytest.fixture
 def estimate(prior, fielded):
-    return latest_estimates(Fleet("pumps", prior, Policy()), fielded)[0]
+    return take(Fleet("pumps", prior, Policy()), fielded)[0][0]
 
 
 def announced(estimate, prefix="streamer"):

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from playwright.sync_api import sync_playwright
 
 from streamer.engine.fleet import Fleet
-from streamer.engine.histories import latest_estimates
 from streamer.engine.policy import Policy
+from streamer.engine.questions import take
 from streamer.engine.rules import ResidualLife
 from streamer.engine.spans import Span
 from streamer.fitting.backtest import cross_validate, summarise
@@ -30,7 +30,7 @@ def forecast(prior, history, share=0.6):
         return replace(record, ages=record.ages[:count], values=record.values[:count])
 
     fleet, fielded = Fleet("fleet", prior), tuple(map(begun, history.records))
-    return predict_report(fleet, latest_estimates(fleet, replace(history, records=fielded)))
+    return predict_report(fleet, take(fleet, replace(history, records=fielded))[0])
 
 
 @pytest.fixture(scope="module")

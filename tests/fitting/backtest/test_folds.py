@@ -5,8 +5,9 @@ import pytest
 
 from streamer.engine.events import Alert
 from streamer.engine.fleet import Fleet
-from streamer.engine.histories import latest_estimates, readings_of
+from streamer.engine.histories import readings_of
 from streamer.engine.policy import Policy
+from streamer.engine.questions import take
 from streamer.errors import StreamerError
 from streamer.fitting.backtest import cross_validate, summarise, wording
 from streamer.fitting.backtest.folds import try_out
@@ -44,7 +45,7 @@ def test_an_estimate_is_that_of_predict_with_no_sight_of_the_component_or_its_fu
     prior, trial = fit_prior(rest, threshold=DEMO_THRESHOLD, method="mixed"), backtest.trials[0]
     for look in (9, 49, 89):
         seen = cut(replace(HISTORY, records=HISTORY.records[:1]), (look + 1) / 100 * trial.life.age)
-        (e,) = latest_estimates(Fleet("fleet", prior), seen)
+        (e,), _ = take(Fleet("fleet", prior), seen)
         assert trial.ages[look] == e.age
         assert trial.streamer.lives[look] - e.age == pytest.approx([e.rul_low, e.rul, e.rul_high])
 
