@@ -102,7 +102,7 @@ def estimated(
     prior: Path, readings: Sequence[Path], layout: Layout, policy: PolicyFlags
 ) -> tuple["Fleet", list["Estimate"]]:
     """Run the readings through the engine, and warn of whatever casts doubt on the result."""
-    from streamer.engine.doubts import mismatch
+    from streamer.engine.doubts import doubts_about
     from streamer.engine.fleet import Fleet
     from streamer.engine.policy import Policy
     from streamer.engine.questions import take
@@ -112,7 +112,7 @@ def estimated(
     fleet = Fleet("fleet", load_prior(prior), typed(policy, Policy))
     history = read_tables(readings, layout, fleet.prior.inputs, fleet.prior.age_unit)
     estimates, doubts = take(fleet, history)
-    for doubt in filter(None, [*doubts, mismatch(estimates)]):
+    for doubt in [*doubts, *doubts_about(fleet, estimates)]:
         errors.print(printable(doubt), style="yellow", soft_wrap=True)
     return fleet, estimates
 
