@@ -12,7 +12,7 @@ FEW_FAILURES = 10
 
 _VERDICTS = {
     "better": "The sensor earns its keep",
-    "unclear": "This history does not show that the sensor beats age alone",
+    "unclear": "The sensor and age alone differ by no more than chance could explain",
     "worse": "Age alone does better than the sensor",
 }
 
