@@ -95,5 +95,5 @@ def test_demo_ends_quietly_when_its_reader_leaves():
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as demo:
         assert any(b"mosquitto_sub" in line for line in demo.stdout)
         demo.stdout.close()
-        assert demo.stderr.read() == b""
+        assert demo.stderr.read().strip() == b""  # older Rich ends a bar with a newline
     assert demo.returncode == 1
