@@ -12,8 +12,7 @@ import numpy as np
 
 from measures.signals import coming_ages, past_ages, rounds_of, store_fleet, values
 from streamer.engine.engine import Engine
-from streamer.engine.fleet import Fleet
-from streamer.engine.roster import AT_ONCE
+from streamer.engine.fleet import AT_ONCE, Fleet
 from streamer.model.prior import Prior
 from streamer.model.reading import Reading
 from streamer.model.tracker import Tracker

@@ -8,6 +8,7 @@ import numpy as np
 from streamer.engine.life import Life
 from streamer.engine.spans import Ruler, Span
 from streamer.model.arrays import Floats
+from streamer.model.distribution import central
 from streamer.model.outlook import Outlook
 from streamer.model.prior import Prior
 
@@ -34,8 +35,7 @@ class Assessment:
         self.standings = standings
         self.outlook = outlook
         self.rates, self.silence, self.elapsed = np.array([s[-3:] for s in standings]).T
-        tail = (1 - confidence) / 2
-        lives, self.at_least = outlook.bounded_quantiles(np.array([tail, 0.5, 1 - tail]))
+        lives, self.at_least = outlook.bounded_quantiles(central(confidence))
         self.lives = self._from_now(lives)  # (n, 3): low, median, high
 
     def ahead(self, span: Span) -> Floats:

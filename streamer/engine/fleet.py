@@ -13,12 +13,15 @@ from streamer.engine.life import Life, Start
 from streamer.engine.meters import Calendar
 from streamer.engine.policy import Policy
 from streamer.engine.reporter import Reporter
-from streamer.engine.roster import AT_ONCE, Roster
+from streamer.engine.roster import Roster
 from streamer.engine.rules import Stale
 from streamer.engine.screening import Refused
 from streamer.engine.spans import Ruler
 from streamer.model.prior import Prior
 from streamer.model.reading import Reading
+
+AT_ONCE = 512
+"""Components estimated together: enough to spread NumPy's overhead, and to stay in the cache."""
 
 QUIET = 60.0
 """Seconds of silence after which a calendar-aged component's residual life is counted down."""
@@ -71,8 +74,7 @@ class Fleet:
     def refresh(self, lives: Iterable[Life], now: float | None) -> None:
         """Report on lives with no new reading."""
         standings = [self.standing(life, now) for life in lives]
-        for start in range(0, len(standings), AT_ONCE):
-            self._report(standings[start : start + AT_ONCE], now)
+        self._report(standings, now)
         self.roster.changed.update(s.life.component for s in standings if s.life.alarms)
 
     def tick(self, now: float) -> None:
@@ -105,7 +107,9 @@ class Fleet:
         return Standing(life, slot, life.age, life.readings, life.time, rate, silence, elapsed)
 
     def _report(self, standings: Sequence[Standing], now: float | None) -> None:
-        self.events += self.reporter.report(self.assess(standings), now)
+        for start in range(0, len(standings), AT_ONCE):
+            batch = self.assess(standings[start : start + AT_ONCE])
+            self.events += self.reporter.report(batch, now)
         for standing in standings if self.overdue else ():
             self.overdue.pop(standing.life.component, None)
         if now is not None:

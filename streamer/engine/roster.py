@@ -17,9 +17,6 @@ from streamer.model.prior import Prior
 from streamer.model.tracker import Tracker
 from streamer.model.units import UNSTATED
 
-AT_ONCE = 512
-"""Components estimated together: enough to spread NumPy's overhead, and to stay in the cache."""
-
 TAIL = 16
 """The most readings in a tail. It is no more than the least window keeps of its latest."""
 
@@ -79,11 +76,10 @@ class Roster:
         for rows in _rounds(slots, self.prior.bin_of(ages)):
             self.tracker.add(slots[rows], ages[rows], values[rows])
             latest = {waiting[row][0]: waiting[row] for row in rows.tolist()}
-            standings = [
+            yield [
                 Standing(life, slot, age, readings, time, life.rate(self.prior))
                 for slot, _, _, life, age, readings, time in latest.values()
             ]
-            yield from (standings[at : at + AT_ONCE] for at in range(0, len(standings), AT_ONCE))
 
     def bins(self, life: Life) -> Bins:
         return self.tracker.bins(self.slots[life.component])

@@ -14,6 +14,8 @@ from streamer.model.life import SCORES
 KNOTS = np.concatenate([[-6.0], SCORES, [6.0]])
 """The normal scores at which a distribution is held. It is linear in the score between them."""
 
+_NEAREST_LEVEL = np.r_[0, np.arange(len(SCORES)), -1]
+
 
 @dataclass(frozen=True, eq=False)
 class Distribution:
@@ -77,10 +79,16 @@ class Distribution:
 
 
 def from_levels(times: Floats, bounds: Bools) -> Distribution:
-    """From the quantiles at `LEVELS`, with the tails run out as an estimate's are."""
-    times = np.maximum.accumulate(times)
-    first, last = max(2 * times[0] - times[3], 0.0), 2 * times[-1] - times[-4]
-    return Distribution(np.r_[first, times, last], np.pad(bounds, 1, mode="edge"))
+    """From the quantiles at `LEVELS`."""
+    return Distribution(*at_knots(times, bounds))
+
+
+def at_knots(times: Floats, bounds: Bools) -> tuple[Floats, Bools]:
+    """From quantiles (..., levels) to those at `KNOTS`: in order, with both tails run out."""
+    times = np.maximum.accumulate(times, axis=-1)[..., _NEAREST_LEVEL]
+    times[..., 0] = np.maximum(2 * times[..., 1] - times[..., 4], 0.0)
+    times[..., -1] = 2 * times[..., -2] - times[..., -5]
+    return times, bounds[..., _NEAREST_LEVEL]
 
 
 def numbers(given: ArrayLike) -> Floats:

@@ -7,7 +7,8 @@ from scipy.special import ndtr, ndtri
 
 from streamer.model.arrays import Bools, Floats
 from streamer.model.calibration import blended, from_logs, to_logs
-from streamer.model.life import LEVELS, MEDIAN, SCORES, crossing_lives, forecast, strata_lives
+from streamer.model.distribution import KNOTS, at_knots
+from streamer.model.life import MEDIAN, crossing_lives, forecast, strata_lives
 from streamer.model.posterior import (
     Posterior,
     log_weights,
@@ -17,9 +18,6 @@ from streamer.model.posterior import (
 )
 from streamer.model.prior import Prior
 from streamer.model.trends import features
-
-# Below the first level and above the last, a distribution runs out to these normal scores.
-_KNOTS = np.concatenate([[-6.0], SCORES, [6.0]])
 
 
 class Outlook:
@@ -51,8 +49,8 @@ class Outlook:
     def bounded_quantiles(self, probabilities: Floats) -> tuple[Floats, Bools]:
         """Residual lives (n, q), and which of them are only lower bounds."""
         lives, at_least = self._table
-        position = np.interp(ndtri(probabilities), _KNOTS, np.arange(len(_KNOTS)))
-        below = np.minimum(position.astype(np.intp), len(_KNOTS) - 2)
+        position = np.interp(ndtri(probabilities), KNOTS, np.arange(len(KNOTS)))
+        below = np.minimum(position.astype(np.intp), len(KNOTS) - 2)
         share = position - below
         quantiles = lives[:, below] + share * (lives[:, below + 1] - lives[:, below])
         return quantiles, at_least[:, below + (share > 1e-9)]
@@ -68,11 +66,11 @@ class Outlook:
         lives, at_least = self._table
         horizons = np.asarray(horizons, float)
         reached = (lives[:, None, :] <= horizons[..., None]) & ~at_least[:, None, :]
-        above = np.clip(reached.sum(axis=2), 1, len(_KNOTS) - 1)
+        above = np.clip(reached.sum(axis=2), 1, len(KNOTS) - 1)
         left, right = (np.take_along_axis(lives, at, axis=1) for at in (above - 1, above))
         inside = np.clip(horizons, left, right) - left
         share = np.divide(inside, right - left, out=1.0 * reached[..., -1], where=right > left)
-        probability = ndtr(_KNOTS[above - 1] + share * (_KNOTS[above] - _KNOTS[above - 1]))
+        probability = ndtr(KNOTS[above - 1] + share * (KNOTS[above] - KNOTS[above - 1]))
         return np.asarray(np.round(probability, 8))
 
     def band(self, ages: Floats, probabilities: Floats) -> Floats:
@@ -126,15 +124,12 @@ class Outlook:
 
     @cached_property
     def _table(self) -> tuple[Floats, Bools]:
-        """Residual lives at `_KNOTS`, and which are only lower bounds."""
+        """Residual lives at `KNOTS`, and which are only lower bounds."""
         if self.prior.mixture.crossing:
             lives, at_least = self.finish(*self.crossings())
         else:
             lives = strata_lives(self.prior.mixture, self.posterior, self.ages)
             lives, at_least = self.finish(lives, np.zeros(lives.shape, bool))
         alive = ~self.past_threshold[:, None]
-        ends = np.concatenate([[0], np.arange(len(LEVELS)), [-1]])
-        lives = np.maximum.accumulate(lives, axis=1)[:, ends] * alive
-        lives[:, 0] = np.maximum(2 * lives[:, 1] - lives[:, 4], 0.0)
-        lives[:, -1] = 2 * lives[:, -2] - lives[:, -5]
-        return lives, (at_least[:, ends] | self.outlived[:, None]) & alive
+        lives, at_least = at_knots(lives, at_least)
+        return lives * alive, (at_least | self.outlived[:, None]) & alive

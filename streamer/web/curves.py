@@ -10,6 +10,7 @@ from streamer.engine.fleet import Fleet
 from streamer.engine.life import Life
 from streamer.model.arrays import Floats
 from streamer.model.bins import LATEST, Bins
+from streamer.model.distribution import central
 from streamer.model.outlook import Outlook
 from streamer.model.prior import Prior
 from streamer.model.tracker import Tracker
@@ -26,11 +27,11 @@ def detail(
 ) -> Detail:
     prior, bins = fleet.prior, fleet.roster.bins(life)
     assessment = fleet.assess([fleet.standing(life, now)])
-    outlook, central = assessment.outlook, _central(estimate.confidence)
-    longest = float(outlook.quantiles(central)[0, -1])
+    outlook, probabilities = assessment.outlook, central(estimate.confidence)
+    longest = float(outlook.quantiles(probabilities)[0, -1])
     reach = 1.2 * longest + max(life.age, prior.typical_life) / 50
     ahead = np.linspace(life.age, max(min(life.age + reach, prior.max_age), life.age), _POINTS)
-    fan = _fan(outlook, ahead, np.sort(np.append(central, [0.25, 0.75])))
+    fan = _fan(outlook, ahead, np.sort(np.append(probabilities, [0.25, 0.75])))
     whole = np.linspace(0.0, min(ahead[-1], prior.max_age), _POINTS)
     return Detail(
         estimate=estimate,
@@ -42,7 +43,7 @@ def detail(
         readings=_readings(prior, bins),
         forecast=_band(ahead, fan[:, ::2]),
         inner_forecast=_band(ahead, fan[:, 1:4]),
-        fleet_band=_band(whole, prior.band(whole, central)),
+        fleet_band=_band(whole, prior.band(whole, probabilities)),
         distribution=_distribution(assessment),
         past_estimates=_past_estimates(prior, bins, estimate),
     )
@@ -104,11 +105,7 @@ def _replay(prior: Prior, closed: bytes, confidence: float) -> tuple[Floats, Flo
     tracker, slots = Tracker(prior), np.arange(len(lasts))
     tracker.load(slots, [Bins(prior.sensors, rows[: last + 1]) for last in lasts])
     ages = rows[lasts, LATEST]
-    return ages, tracker.outlook(slots, ages).quantiles(_central(confidence))
-
-
-def _central(confidence: float) -> Floats:
-    return np.array([(1 - confidence) / 2, 0.5, (1 + confidence) / 2])
+    return ages, tracker.outlook(slots, ages).quantiles(central(confidence))
 
 
 def _band(ages: Floats, quantiles: Floats) -> Band:

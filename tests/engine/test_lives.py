@@ -4,8 +4,7 @@ import pytest
 
 from streamer.engine.engine import Engine
 from streamer.engine.events import Alert, Ended, Estimate, Withdrawn
-from streamer.engine.fleet import Fleet
-from streamer.engine.roster import AT_ONCE
+from streamer.engine.fleet import AT_ONCE, Fleet
 from streamer.engine.spans import Span
 from streamer.engine.spares import coming_failures
 from streamer.errors import StreamerError
